@@ -1,0 +1,29 @@
+"""MIMO-OTFS integrated sensing and communications. Arrays have the antenna first."""
+
+from . import blocks as blocks
+from ._build_info import VERSION
+from ._lazy import lazy_exports
+
+_MODULES = {
+    "Config": "config",
+    "load_config": "config",
+    "InputError": "errors",
+    "modulate": "waveform",
+    "random_frames": "waveform",
+    "Channel": "channel",
+    "propagate": "channel",
+    "GlrtMap": "glrt_map",
+    "Radar": "radar",
+    "Transmitter": "link",
+    "Receiver": "link",
+    "LmmseDemodulator": "link",
+    "open_recording": "recordings",
+    "RecordingWriter": "recordings",
+    "Tracker": "tracking",
+    "design_signal": "design",
+    "load_calibration": "calibration",
+}
+
+__version__ = VERSION
+__all__ = list(_MODULES)
+__getattr__ = lazy_exports(__name__, _MODULES)

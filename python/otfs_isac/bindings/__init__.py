@@ -1,0 +1,1 @@
+"""Extension modules, one for each C++ source here. Internal."""

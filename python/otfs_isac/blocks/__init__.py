@@ -1,0 +1,26 @@
+"""GNU Radio blocks. Each takes a `Config` first."""
+
+from .._lazy import lazy_exports
+
+_MODULES = {
+    "symbol_source": "modulation",
+    "modulator": "modulation",
+    "channel_model": "channel",
+    "radar": "sensing",
+    "transmitter": "link",
+    "receiver": "link",
+    "lmmse_demodulator": "link",
+    "recording_source": "recording",
+    "recording_sink": "recording",
+    "tracker": "tracking",
+    "beam_controller": "tracking",
+    "radio": "usrp",
+    "map_display": "display",
+    "plan_display": "display",
+    "spectrogram_display": "display",
+    "link_display": "display",
+    "health_display": "display",
+}
+
+__all__ = list(_MODULES)
+__getattr__ = lazy_exports(__name__, _MODULES)
