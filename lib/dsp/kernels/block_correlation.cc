@@ -1,0 +1,195 @@
+#include "dsp/kernels/block_correlation.h"
+
+#include "dsp/kernels/simd.h"
+
+#undef HWY_TARGET_INCLUDE
+#define HWY_TARGET_INCLUDE "dsp/kernels/block_correlation.cc"
+#include <hwy/foreach_target.h>
+
+#include <hwy/cache_control.h>
+#include <hwy/highway.h>
+
+#include "dsp/kernels/fft-inl.h"
+
+HWY_BEFORE_NAMESPACE();
+namespace gr::otfs_isac::dsp::HWY_NAMESPACE {
+namespace {
+
+struct WeightedSamples {
+    const cf32* samples;
+    const float* weights;
+    HWY_INLINE Complexes operator()(size_t row) const
+    {
+        return times(load_samples(samples + row * lanes), load_row(weights + row * row_floats));
+    }
+};
+
+struct StridedSink {
+    float* rows;
+    size_t stride;
+    HWY_INLINE void operator()(size_t row, const Complexes& value) const
+    {
+        store_row(value, rows + row * stride);
+    }
+};
+
+struct SwappedRows {
+    const float* rows;
+    HWY_INLINE Complexes operator()(size_t row) const
+    {
+        return swapped(load_row(rows + row * row_floats));
+    }
+};
+
+struct PowerSink {
+    float* power;
+    size_t rows;
+    HWY_INLINE void operator()(size_t row, const Complexes& value) const
+    {
+        if (row < rows) {
+            float* const cell = power + row * lanes;
+            const Floats sum = hn::MulAdd(value.re, value.re, hn::Load(float_tag, cell));
+            hn::Store(hn::MulAdd(value.im, value.im, sum), float_tag, cell);
+        }
+    }
+};
+
+struct WeightedLagSink {
+    cf32* lags;
+    const float* weights;
+    size_t rows;
+    HWY_INLINE void operator()(size_t row, const Complexes& value) const
+    {
+        if (row < rows) {
+            store_samples(times(swapped(value), load_row(weights + row * row_floats)),
+                          lags + row * lanes);
+        }
+    }
+};
+
+void scale(const float* rows, cf32 factor, size_t count, float* out)
+{
+    const Complexes factors = broadcast(factor);
+    for (size_t offset = 0; offset < count * row_floats; offset += row_floats) {
+        store_row(times(load_row(rows + offset), factors), out + offset);
+    }
+}
+
+void weighted_spectrum(const FftTables& tables, const cf32* samples, const float* weights,
+                       float* spectrum, size_t stride, float* work)
+{
+    fft(tables, WeightedSamples{samples, weights}, StridedSink{spectrum, stride}, work);
+}
+
+void add_lag_power(const FftTables& tables, const float* spectrum, size_t lag_rows, float* power,
+                   float* work)
+{
+    fft(tables, SwappedRows{spectrum}, PowerSink{power, lag_rows}, work);
+}
+
+void weighted_lags(const FftTables& tables, const float* spectrum, const float* weights,
+                   size_t lag_rows, cf32* lags, float* work)
+{
+    fft(tables, SwappedRows{spectrum}, WeightedLagSink{lags, weights, lag_rows}, work);
+}
+
+// One row of frequencies: a small matrix product in each lane.
+struct RowProduct {
+    const float* tx;
+    const float* rx;
+    float* out;
+    size_t tx_block_stride;
+    size_t rx_block_stride;
+    size_t pair_stride;
+    size_t rx_antennas;
+    size_t blocks;
+    bool accumulate;
+
+    // Tx by Rx pairs from (first_tx, first_rx), summed in registers.
+    template <size_t Tx, size_t Rx>
+    HWY_INLINE void tile(size_t first_tx, size_t first_rx) const
+    {
+        float* const corner = out + (first_tx * rx_antennas + first_rx) * pair_stride;
+        Registers<Tx * Rx> sums;
+#pragma GCC unroll 8
+        for (size_t pair = 0; pair < Tx * Rx; ++pair) {
+            const float* cell = corner + (pair / Rx * rx_antennas + pair % Rx) * pair_stride;
+            sums[pair] = accumulate ? load_row(cell) : zeros();
+        }
+        const float* sent = tx + first_tx * row_floats;
+        const float* received = rx + first_rx * row_floats;
+        for (size_t block = 0; block < blocks; ++block) {
+#pragma GCC unroll 8
+            for (size_t pair = 0; pair < Tx * Rx; ++pair) {
+                sums[pair] = add_correlation(sums[pair], load_row(sent + pair / Rx * row_floats),
+                                             load_row(received + pair % Rx * row_floats));
+            }
+            sent += tx_block_stride;
+            received += rx_block_stride;
+        }
+#pragma GCC unroll 8
+        for (size_t pair = 0; pair < Tx * Rx; ++pair) {
+            store_row(sums[pair], corner + (pair / Rx * rx_antennas + pair % Rx) * pair_stride);
+        }
+    }
+
+    template <size_t Tx>
+    HWY_INLINE void strip(size_t first_tx) const
+    {
+        // Eight complex sums need 32 registers to leave room for the factors.
+        constexpr bool many_registers = HWY_TARGET == HWY_AVX3 || HWY_ARCH_ARM_A64 != 0;
+        constexpr size_t widest = many_registers ? 4 : 2;
+        size_t first_rx = 0;
+        for (; first_rx + widest <= rx_antennas; first_rx += widest) {
+            tile<Tx, widest>(first_tx, first_rx);
+        }
+        if (many_registers && first_rx + 2 <= rx_antennas) {
+            tile<Tx, 2>(first_tx, first_rx);
+            first_rx += 2;
+        }
+        if (first_rx < rx_antennas) {
+            tile<Tx, 1>(first_tx, first_rx);
+        }
+    }
+};
+
+void cross_spectra(const BlockSpectra& tx, const BlockSpectra& rx, size_t blocks, size_t rows,
+                   bool accumulate, const CrossSpectra& out)
+{
+    RowProduct product{tx.data,         rx.data,     out.data, tx.block_stride, rx.block_stride,
+                       out.pair_stride, rx.antennas, blocks,   accumulate};
+    for (size_t row = 0; row < rows; ++row) {
+        size_t first_tx = 0;
+        for (; first_tx + 2 <= tx.antennas; first_tx += 2) {
+            product.strip<2>(first_tx);
+        }
+        if (first_tx < tx.antennas) {
+            product.strip<1>(first_tx);
+        }
+        product.tx += tx.frequency_stride;
+        product.rx += rx.frequency_stride;
+        product.out += row_floats;
+    }
+}
+
+BlockCorrelationKernels target_kernels()
+{
+    return {lanes, scale, weighted_spectrum, cross_spectra, add_lag_power, weighted_lags};
+}
+
+} // namespace
+} // namespace gr::otfs_isac::dsp::HWY_NAMESPACE
+HWY_AFTER_NAMESPACE();
+
+#if HWY_ONCE
+namespace gr::otfs_isac::dsp {
+
+HWY_EXPORT(target_kernels);
+
+BlockCorrelationKernels block_correlation_kernels()
+{
+    return HWY_DYNAMIC_DISPATCH(target_kernels)();
+}
+
+} // namespace gr::otfs_isac::dsp
+#endif

@@ -1,0 +1,193 @@
+// A power-of-two FFT that reads and writes through functors, so that the work on either side
+// of it needs no pass of its own over memory. fft_tables.h describes the method.
+// Include it after <hwy/highway.h>; it is compiled once for each target.
+#if defined(OTFS_ISAC_FFT_INL_H) == defined(HWY_TARGET_TOGGLE)
+#ifdef OTFS_ISAC_FFT_INL_H
+#undef OTFS_ISAC_FFT_INL_H
+#else
+#define OTFS_ISAC_FFT_INL_H
+#endif
+
+#include "dsp/kernels/complex-inl.h"
+#include "dsp/kernels/fft_tables.h"
+
+#include <array>
+
+HWY_BEFORE_NAMESPACE();
+namespace gr::otfs_isac::dsp::HWY_NAMESPACE {
+
+// Every loop over one of these is unrolled, which keeps it in registers.
+template <size_t Count>
+using Registers = std::array<Complexes, Count>;
+
+// (even + w * odd, even - w * odd) for w = exp(-j 2 pi Sixteenths / 16), below half a turn.
+template <size_t Sixteenths>
+HWY_INLINE void butterfly(const Complexes& even, const Complexes& odd, Complexes& sum,
+                          Complexes& difference)
+{
+    if constexpr (Sixteenths == 0) {
+        sum = plus(even, odd);
+        difference = minus(even, odd);
+    } else if constexpr (Sixteenths == 4) {
+        sum = {hn::Add(even.re, odd.im), hn::Sub(even.im, odd.re)};
+        difference = {hn::Sub(even.re, odd.im), hn::Add(even.im, odd.re)};
+    } else {
+        // With w = cos * (1 - j tan), the whole butterfly is six fused multiply-adds.
+        constexpr std::array<float, 8> cosines{1.0F, 0.92387953F,  0.70710678F,  0.38268343F,
+                                               0.0F, -0.38268343F, -0.70710678F, -0.92387953F};
+        constexpr std::array<float, 8> tangents{0.0F, 0.41421356F,  1.0F,  2.41421356F,
+                                                0.0F, -2.41421356F, -1.0F, -0.41421356F};
+        const Floats cosine = hn::Set(float_tag, cosines[Sixteenths]);
+        const Floats tangent = hn::Set(float_tag, tangents[Sixteenths]);
+        const Floats re = hn::MulAdd(tangent, odd.im, odd.re);
+        const Floats im = hn::NegMulAdd(tangent, odd.re, odd.im);
+        sum = {hn::MulAdd(cosine, re, even.re), hn::MulAdd(cosine, im, even.im)};
+        difference = {hn::NegMulAdd(cosine, re, even.re), hn::NegMulAdd(cosine, im, even.im)};
+    }
+}
+
+template <size_t Count, size_t Bin = 0>
+HWY_INLINE void combine_halves(const Registers<Count / 2>& even, const Registers<Count / 2>& odd,
+                               Complexes* out)
+{
+    if constexpr (Bin < Count / 2) {
+        butterfly<Bin * 16 / Count>(even[Bin], odd[Bin], out[Bin], out[Bin + Count / 2]);
+        combine_halves<Count, Bin + 1>(even, odd, out);
+    }
+}
+
+// The DFT of source(first), source(first + step), ..., for up to 16 points in each lane.
+template <size_t Count, typename Source>
+HWY_INLINE void small_dft(const Source& source, size_t first, size_t step, Complexes* out)
+{
+    if constexpr (Count == 1) {
+        out[0] = source(first);
+    } else {
+        Registers<Count / 2> even;
+        Registers<Count / 2> odd;
+        small_dft<Count / 2>(source, first, 2 * step, even.data());
+        small_dft<Count / 2>(source, first + step, 2 * step, odd.data());
+        combine_halves<Count>(even, odd, out);
+    }
+}
+
+struct RowSource {
+    const float* rows;
+    HWY_INLINE Complexes operator()(size_t row) const { return load_row(rows + row * row_floats); }
+};
+
+template <size_t Radix, typename Source>
+HWY_INLINE void column_pass(const FftTables::Pass& pass, size_t rows, const Source source,
+                            float* work)
+{
+    const size_t span = pass.span;
+    const size_t step = span / Radix;
+    const cf32* const all_twiddles = pass.twiddles.data();
+    for (size_t group = 0; group < rows; group += span) {
+        const cf32* twiddles = all_twiddles;
+        for (size_t row = group; row < group + step; ++row, twiddles += Radix) {
+            Registers<Radix> legs;
+            small_dft<Radix>(source, row, step, legs.data());
+            store_row(legs[0], work + row * row_floats);
+#pragma GCC unroll 8
+            for (size_t leg = 1; leg < Radix; ++leg) {
+                store_row(times(legs[leg], broadcast(twiddles[leg])),
+                          work + (row + leg * step) * row_floats);
+            }
+        }
+    }
+}
+
+template <size_t Radix>
+HWY_INLINE void last_column_pass(size_t rows, const float* twiddles, float* work)
+{
+    for (size_t group = 0; group < rows; group += Radix) {
+        Registers<Radix> legs;
+        small_dft<Radix>(RowSource{work}, group, 1, legs.data());
+#pragma GCC unroll 8
+        for (size_t leg = 0; leg < Radix; ++leg) {
+            const size_t offset = (group + leg) * row_floats;
+            store_row(times(legs[leg], load_row(twiddles + offset)), work + offset);
+        }
+    }
+}
+
+// Transposes the square tile whose rows start at work + rows[i] * row_floats.
+HWY_INLINE void transpose(const float* work, const size_t* rows, float* tile)
+{
+    Floats vectors[lanes];
+#pragma GCC unroll 16
+    for (size_t i = 0; i < lanes; ++i) {
+        vectors[i] = hn::Load(float_tag, work + rows[i] * row_floats);
+    }
+#if HWY_TARGET != HWY_SCALAR
+#pragma GCC unroll 4
+    for (size_t distance = 1; distance < lanes; distance *= 2) {
+#pragma GCC unroll 16
+        for (size_t i = 0; i < lanes; ++i) {
+            if ((i & distance) == 0) {
+                const Floats low = vectors[i];
+                vectors[i] = hn::ConcatEven(float_tag, vectors[i + distance], low);
+                vectors[i + distance] = hn::ConcatOdd(float_tag, vectors[i + distance], low);
+            }
+        }
+    }
+#endif
+#pragma GCC unroll 16
+    for (size_t i = 0; i < lanes; ++i) {
+        hn::Store(vectors[i], float_tag, tile + i * row_floats);
+    }
+}
+
+// The passes that depend on neither functor.
+
+static HWY_NOINLINE void finish_columns(const FftTables& tables, float* work)
+{
+    for (size_t index = 1; index + 1 < tables.passes.size(); ++index) {
+        const FftTables::Pass& pass = tables.passes[index];
+        if (pass.radix == 8) {
+            column_pass<8>(pass, tables.rows, RowSource{work}, work);
+        } else {
+            column_pass<4>(pass, tables.rows, RowSource{work}, work);
+        }
+    }
+    if (tables.passes.back().radix == 8) {
+        last_column_pass<8>(tables.rows, tables.lane_twiddles.data(), work);
+    } else {
+        last_column_pass<4>(tables.rows, tables.lane_twiddles.data(), work);
+    }
+}
+
+// The unscaled forward transform, in natural order. source(row) gives the `lanes` points from
+// row * lanes, and sink(row, value) takes the bins likewise; each sees every row once, and all
+// reading precedes all writing. `work` is aligned and holds 2 * tables.size floats.
+template <typename Source, typename Sink>
+HWY_INLINE void fft(const FftTables& tables, const Source source, const Sink sink, float* work)
+{
+    const FftTables::Pass& first = tables.passes.front();
+    if (first.radix == 8) {
+        column_pass<8>(first, tables.rows, source, work);
+    } else {
+        column_pass<4>(first, tables.rows, source, work);
+    }
+    finish_columns(tables, work);
+
+    const size_t tiles = tables.rows / lanes;
+    const size_t* rows = tables.row_of_frequency.data();
+    for (size_t index = 0; index < tiles; ++index, rows += lanes) {
+        alignas(64) std::array<float, lanes * row_floats> tile;
+        transpose(work, rows, tile.data());
+        transpose(work + lanes, rows, tile.data() + lanes);
+        Registers<lanes> bins;
+        small_dft<lanes>(RowSource{tile.data()}, 0, 1, bins.data());
+#pragma GCC unroll 16
+        for (size_t bin = 0; bin < lanes; ++bin) {
+            sink(bin * tiles + index, bins[bin]);
+        }
+    }
+}
+
+} // namespace gr::otfs_isac::dsp::HWY_NAMESPACE
+HWY_AFTER_NAMESPACE();
+
+#endif

@@ -1,0 +1,264 @@
+#include "dsp/map/glrt_map.h"
+
+#include <algorithm>
+#include <utility>
+
+namespace gr::otfs_isac::dsp {
+namespace {
+
+// Antennas each way whose cross-spectra are held at once, so that they stay in the L2 cache.
+constexpr size_t tile_antennas = 8;
+constexpr size_t cache_line_floats = 16;
+
+// An odd number of cache lines, so that strided rows do not compete for the same cache sets.
+size_t padded_stride(size_t floats)
+{
+    return ((floats + cache_line_floats - 1) / cache_line_floats | 1U) * cache_line_floats;
+}
+
+void set_point(float* rows, size_t lanes, size_t point, cf32 value)
+{
+    float* const real = rows + point / lanes * 2 * lanes + point % lanes;
+    real[0] = value.real();
+    real[lanes] = value.imag();
+}
+
+// `count` samples from `start` of a stream that exists on [begin, end) and is either periodic
+// or zero outside. They are copied to `staging` only if the stream does not hold them in a row.
+struct StreamExtent {
+    int64_t begin;
+    int64_t end;
+    bool periodic;
+
+    const cf32* read(const cf32* stream, int64_t start, int64_t count, cf32* staging) const
+    {
+        if (periodic) {
+            start = (start % end + end) % end;
+        }
+        if (start >= begin && start + count <= end) {
+            return stream + start;
+        }
+        if (periodic) {
+            for (int64_t done = 0; done < count; start = 0) {
+                const int64_t piece = std::min(count - done, end - start);
+                std::copy_n(stream + start, piece, staging + done);
+                done += piece;
+            }
+            return staging;
+        }
+        const int64_t first = std::clamp<int64_t>(begin - start, 0, count);
+        const int64_t last = std::clamp<int64_t>(end - start, first, count);
+        std::fill(staging, staging + first, cf32{});
+        std::copy(stream + start + first, stream + start + last, staging + first);
+        std::fill(staging + last, staging + count, cf32{});
+        return staging;
+    }
+};
+
+template <typename Value>
+void scatter(const DelayWindow& window, const Value* lags, Value* row)
+{
+    if (window.contiguous) {
+        std::copy_n(lags, window.columns.size(), row + window.columns.front().index);
+        return;
+    }
+    for (const DelayWindow::Column& column : window.columns) {
+        row[column.index] = lags[column.lag];
+    }
+}
+
+} // namespace
+
+GlrtMap::GlrtMap(MapShape shape, ThreadPool* pool)
+    : d_shape(std::move(shape)), d_plan(plan_map(d_shape)),
+      d_own_pool(pool == nullptr ? std::make_unique<ThreadPool>(1) : nullptr),
+      d_pool(pool == nullptr ? d_own_pool.get() : pool), d_kernels(block_correlation_kernels()),
+      d_tables(d_plan.fft_size, d_kernels.lanes),
+      d_lag_rows((d_plan.lags + d_kernels.lanes - 1) / d_kernels.lanes),
+      d_pair_stride(padded_stride(2 * d_plan.fft_size)), d_scratch(d_pool->size())
+{
+    prepare_side(d_tx, true);
+    prepare_side(d_rx, false);
+
+    const size_t lag_floats = 2 * d_lag_rows * d_kernels.lanes;
+    d_lag_phases.resize(d_plan.tx_shifts.size() * lag_floats);
+    for (size_t shift = 0; shift < d_plan.tx_shifts.size(); ++shift) {
+        const double turns = -d_plan.tx_shifts[shift] / double(d_shape.samples);
+        for (size_t lag = 0; lag < d_plan.lags; ++lag) {
+            const cf32 phase = unit_phasor(turns * double(lag));
+            set_point(&d_lag_phases[shift * lag_floats], d_kernels.lanes, lag, phase);
+        }
+    }
+
+    size_t tile_pairs = std::min(d_shape.tx, tile_antennas) * std::min(d_shape.rx, tile_antennas);
+    if (d_plan.batch_blocks < d_plan.blocks) {
+        size_t rows = 0;
+        for (const DopplerGroup& group : d_plan.groups) {
+            rows = std::max(rows, group.rows.size());
+        }
+        d_running_sums.resize(rows * d_shape.tx * d_shape.rx * d_pair_stride);
+        tile_pairs = 0;
+    }
+    for (Scratch& scratch : d_scratch) {
+        scratch.work.resize(2 * d_plan.fft_size);
+        scratch.weights.resize(2 * d_plan.fft_size);
+        scratch.sums.resize(tile_pairs * d_pair_stride);
+        scratch.power.resize(d_lag_rows * d_kernels.lanes);
+        scratch.samples.resize(d_plan.fft_size);
+    }
+}
+
+// A block's first lags - 1 points are history: sent samples, but no received ones.
+int64_t GlrtMap::block_start(size_t block) const
+{
+    return int64_t(block * d_plan.hop) - int64_t(d_plan.lags - 1);
+}
+
+void GlrtMap::prepare_side(Side& side, bool sent)
+{
+    const std::vector<double>& shifts = sent ? d_plan.tx_shifts : d_plan.rx_shifts;
+    const size_t size = d_plan.fft_size;
+    const size_t first_point = sent ? 0 : d_plan.lags - 1;
+    const float gain = sent ? 1.0F : 1.0F / float(size);
+    side.ramps.resize(shifts.size() * 2 * size);
+    for (size_t shift = 0; shift < shifts.size(); ++shift) {
+        const double turns = (sent ? 1 : -1) * shifts[shift] / double(d_shape.samples);
+        for (size_t point = first_point; point < d_plan.lags - 1 + d_plan.hop; ++point) {
+            const cf32 phase = unit_phasor(turns * double(point));
+            set_point(&side.ramps[shift * 2 * size], d_kernels.lanes, point, gain * phase);
+        }
+        for (size_t block = 0; block < d_plan.blocks; ++block) {
+            side.phasors.push_back(unit_phasor(turns * double(block_start(block))));
+        }
+    }
+
+    size_t slots = 0;
+    for (const DopplerGroup& group : d_plan.groups) {
+        slots = std::max(slots, (sent ? group.tx_shifts : group.rx_shifts).size());
+    }
+    side.antennas = sent ? d_shape.tx : d_shape.rx;
+    side.block_stride = side.antennas * 2 * d_kernels.lanes;
+    side.frequency_stride = padded_stride(d_plan.batch_blocks * side.block_stride);
+    side.slot_stride = d_tables.rows * side.frequency_stride;
+    side.spectra.resize(slots * side.slot_stride);
+}
+
+void GlrtMap::power(const cf32* const* tx, const cf32* const* rx, float* out)
+{
+    run({tx, rx, out, nullptr, nullptr, nullptr, 0, 0});
+}
+
+void GlrtMap::correlate(const cf32* const* tx, const cf32* const* rx, cf32* out)
+{
+    run({tx, rx, nullptr, out, nullptr, nullptr, 0, 0});
+}
+
+void GlrtMap::run(Batch batch)
+{
+    for (const DelayWindow& window : d_plan.windows) {
+        batch.window = &window;
+        for (const DopplerGroup& group : d_plan.groups) {
+            batch.group = &group;
+            const size_t slots = group.tx_shifts.size() + group.rx_shifts.size();
+            for (size_t first = 0; first < d_plan.blocks; first += d_plan.batch_blocks) {
+                batch.first_block = first;
+                batch.blocks = std::min(d_plan.batch_blocks, d_plan.blocks - first);
+                d_pool->for_each(slots * batch.blocks, [&](size_t task, size_t worker) {
+                    transform_block(batch, task, d_scratch[worker]);
+                });
+                d_pool->for_each(group.rows.size(), [&](size_t row, size_t worker) {
+                    sum_row(batch, row, d_scratch[worker]);
+                });
+            }
+        }
+    }
+}
+
+// One block of all the antennas of one side, at one Doppler shift.
+void GlrtMap::transform_block(const Batch& batch, size_t task, Scratch& scratch)
+{
+    const size_t block_in_batch = task % batch.blocks;
+    const size_t block = batch.first_block + block_in_batch;
+    const size_t tx_slots = batch.group->tx_shifts.size();
+    const bool sent = task / batch.blocks < tx_slots;
+    const size_t slot = task / batch.blocks - (sent ? 0 : tx_slots);
+    const size_t shift = (sent ? batch.group->tx_shifts : batch.group->rx_shifts)[slot];
+    Side& side = sent ? d_tx : d_rx;
+
+    StreamExtent extent{0, int64_t(d_shape.samples), sent && d_shape.cyclic};
+    int64_t start = block_start(block);
+    if (sent) {
+        start -= batch.window->first_delay;
+    }
+    if (sent && !d_shape.cyclic) {
+        extent.end -= batch.window->first_delay;
+        extent.begin -= batch.window->first_delay + int64_t(batch.window->columns.back().lag);
+    }
+
+    d_kernels.scale(&side.ramps[shift * 2 * d_plan.fft_size],
+                    side.phasors[shift * d_plan.blocks + block], d_tables.rows,
+                    scratch.weights.data());
+    float* const spectra =
+        &side.spectra[slot * side.slot_stride + block_in_batch * side.block_stride];
+    for (size_t antenna = 0; antenna < side.antennas; ++antenna) {
+        const cf32* samples = extent.read((sent ? batch.tx : batch.rx)[antenna], start,
+                                          int64_t(d_plan.fft_size), scratch.samples.data());
+        d_kernels.weighted_spectrum(d_tables, samples, scratch.weights.data(),
+                                    spectra + antenna * 2 * d_kernels.lanes, side.frequency_stride,
+                                    scratch.work.data());
+    }
+}
+
+// Adds the batch to one Doppler bin's cross-spectra; after the last, writes that bin's output.
+void GlrtMap::sum_row(const Batch& batch, size_t row_in_group, Scratch& scratch)
+{
+    const DopplerGroup::Row& row = batch.group->rows[row_in_group];
+    const bool last_batch = batch.first_block + batch.blocks == d_plan.blocks;
+    const auto tile = [this](const Side& side, size_t slot, size_t first) {
+        return BlockSpectra{&side.spectra[slot * side.slot_stride + first * 2 * d_kernels.lanes],
+                            std::min(tile_antennas, side.antennas - first), side.block_stride,
+                            side.frequency_stride};
+    };
+    std::fill(scratch.power.begin(), scratch.power.end(), 0.0F);
+    size_t pairs_before = row_in_group * d_shape.tx * d_shape.rx;
+    for (size_t first_tx = 0; first_tx < d_shape.tx; first_tx += tile_antennas) {
+        for (size_t first_rx = 0; first_rx < d_shape.rx; first_rx += tile_antennas) {
+            const BlockSpectra tx = tile(d_tx, row.tx_slot, first_tx);
+            const BlockSpectra rx = tile(d_rx, row.rx_slot, first_rx);
+            float* const sums = d_running_sums.empty()
+                                    ? scratch.sums.data()
+                                    : &d_running_sums[pairs_before * d_pair_stride];
+            pairs_before += tx.antennas * rx.antennas;
+            d_kernels.cross_spectra(tx, rx, batch.blocks, d_tables.rows, batch.first_block > 0,
+                                    {sums, d_pair_stride});
+            for (size_t k = 0; last_batch && k < tx.antennas * rx.antennas; ++k) {
+                const size_t pair =
+                    (first_tx + k / rx.antennas) * d_shape.rx + first_rx + k % rx.antennas;
+                write_lags(batch, row, pair, sums + k * d_pair_stride, scratch);
+            }
+        }
+    }
+    if (last_batch && batch.power != nullptr) {
+        scatter(*batch.window, scratch.power.data(),
+                batch.power + row.index * d_shape.delays.size());
+    }
+}
+
+void GlrtMap::write_lags(const Batch& batch, const DopplerGroup::Row& row, size_t pair,
+                         const float* spectrum, Scratch& scratch) const
+{
+    if (batch.power != nullptr) {
+        d_kernels.add_lag_power(d_tables, spectrum, d_lag_rows, scratch.power.data(),
+                                scratch.work.data());
+        return;
+    }
+    const size_t shift = batch.group->tx_shifts[row.tx_slot];
+    d_kernels.weighted_lags(d_tables, spectrum,
+                            &d_lag_phases[shift * 2 * d_lag_rows * d_kernels.lanes], d_lag_rows,
+                            scratch.samples.data(), scratch.work.data());
+    const size_t output_row = row.index * d_shape.tx * d_shape.rx + pair;
+    scatter(*batch.window, scratch.samples.data(),
+            batch.correlations + output_row * d_shape.delays.size());
+}
+
+} // namespace gr::otfs_isac::dsp

@@ -1,0 +1,93 @@
+// The delay-Doppler correlation of every sent stream with every received one:
+//
+//   C[b, i, r, d] = sum over l of conj(tx[i][(l - d) mod L]) * rx[r][l] * exp(-j 2 pi b l / L)
+//
+// The frame is cut into overlapped blocks. Their cross-spectra are summed as a small matrix
+// product at each frequency, and one short inverse FFT a pair gives the delays. The result is
+// exact but for float32 rounding, about 1e-7 of the largest cell, and any L costs the same.
+#pragma once
+
+#include "dsp/kernels/block_correlation.h"
+#include "dsp/kernels/thread_pool.h"
+#include "dsp/map/map_plan.h"
+#include "dsp/map/map_shape.h"
+
+#include <memory>
+#include <vector>
+
+namespace gr::otfs_isac::dsp {
+
+/// Only the constructor allocates. One call at a time. The result does not depend on the number
+/// of threads or on earlier calls; a NaN in a stream spoils every cell of that stream's pairs.
+class GlrtMap
+{
+public:
+    /// `pool` must outlive the map; without one it runs on the caller's thread.
+    /// Throws std::invalid_argument for a bad shape.
+    explicit GlrtMap(MapShape shape, ThreadPool* pool = nullptr);
+
+    const MapShape& shape() const { return d_shape; }
+    const MapPlan& plan() const { return d_plan; }
+
+    /// out[doppler][delay] = sum over i and r of |C|^2. tx and rx hold a pointer an antenna.
+    void power(const cf32* const* tx, const cf32* const* rx, float* out);
+
+    /// out[doppler][tx][rx][delay] = C.
+    void correlate(const cf32* const* tx, const cf32* const* rx, cf32* out);
+
+private:
+    /// The sent or the received half of the work.
+    struct Side {
+        size_t antennas = 0;
+        AlignedVector<float> ramps;   ///< [shift]: the Doppler phase within a block, and its mask
+        std::vector<cf32> phasors;    ///< [shift][block]: the Doppler phase at the block's start
+        AlignedVector<float> spectra; ///< [slot][frequency row][block of the batch][antenna]
+        size_t block_stride = 0;
+        size_t frequency_stride = 0;
+        size_t slot_stride = 0;
+    };
+    struct Scratch {
+        AlignedVector<float> work;
+        AlignedVector<float> weights;
+        AlignedVector<float> sums;
+        AlignedVector<float> power;
+        std::vector<cf32> samples;
+    };
+    /// What one round of the two parallel loops works on.
+    struct Batch {
+        const cf32* const* tx;
+        const cf32* const* rx;
+        float* power;       ///< one of these two is null
+        cf32* correlations; //
+        const DelayWindow* window;
+        const DopplerGroup* group;
+        size_t first_block;
+        size_t blocks;
+    };
+
+    void prepare_side(Side& side, bool sent);
+    void run(Batch batch);
+    void transform_block(const Batch& batch, size_t task, Scratch& scratch);
+    void sum_row(const Batch& batch, size_t row_in_group, Scratch& scratch);
+    void write_lags(const Batch& batch, const DopplerGroup::Row& row, size_t pair,
+                    const float* spectrum, Scratch& scratch) const;
+    int64_t block_start(size_t block) const;
+
+    MapShape d_shape;
+    MapPlan d_plan;
+    std::unique_ptr<ThreadPool> d_own_pool;
+    ThreadPool* d_pool;
+    BlockCorrelationKernels d_kernels;
+    FftTables d_tables;
+    size_t d_lag_rows;
+    size_t d_pair_stride;
+    Side d_tx;
+    Side d_rx;
+    AlignedVector<float>
+        d_lag_phases; ///< [tx shift]: undoes the phase that shifting tx adds to a lag
+    AlignedVector<float>
+        d_running_sums; ///< [row of the group][pair], where a frame takes several batches
+    std::vector<Scratch> d_scratch;
+};
+
+} // namespace gr::otfs_isac::dsp

@@ -1,0 +1,23 @@
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+class GlrtMap:
+    def __init__(
+        self,
+        samples: int,
+        tx: int,
+        rx: int,
+        delays: Sequence[int],
+        dopplers: Sequence[float],
+        threads: int,
+        cyclic: bool = ...,
+    ) -> None: ...
+    def power(self, tx: ArrayLike, rx: ArrayLike, /) -> NDArray[np.float32]: ...
+    def correlate(self, tx: ArrayLike, rx: ArrayLike, /) -> NDArray[np.complex64]: ...
+
+def vector_paths() -> list[str]: ...
+def vector_path() -> str: ...
+def force_vector_path(name: str, /) -> None: ...
+def vector_fft(samples: ArrayLike, inverse: bool, /) -> NDArray[np.complex64]: ...
