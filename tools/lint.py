@@ -37,6 +37,9 @@ def types_pass(files: list[Path]) -> bool:
     link.parent.mkdir(parents=True, exist_ok=True)
     link.unlink(missing_ok=True)
     link.symlink_to(PACKAGE)
+    # GNU Radio's own modules have no types.
+    untyped = "from typing import Any\ndef __getattr__(name: str) -> Any: ...\n"
+    (link.parent / "__init__.pyi").write_text(untyped)
     os.environ["MYPYPATH"] = str(base)
     sources = [link / file.relative_to(PACKAGE) for file in files if PACKAGE in file.parents]
     return not sources or passes("mypy", "--cache-dir", base / "cache", *sources)

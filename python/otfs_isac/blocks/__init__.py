@@ -15,6 +15,8 @@ _MODULES = {
     "tracker": "tracking",
     "beam_controller": "tracking",
     "radio": "usrp",
+    "link_radio": "usrp",
+    "calibrator": "usrp",
     "map_display": "display",
     "plan_display": "display",
     "spectrogram_display": "display",

@@ -1,0 +1,10 @@
+"""The simulated air, as a block."""
+
+from ..bindings import simulation_blocks as native
+from ..channel import channel_settings
+from ..config import Config
+
+
+def channel_model(config: Config) -> native.channel_model:
+    """N_T streams in; N_R radar streams out, and then optionally the link's."""
+    return native.channel_model(channel_settings(config))
