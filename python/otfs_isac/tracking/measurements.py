@@ -1,0 +1,95 @@
+"""Radar reports, checked and turned into the arrays that the tracker works on."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from numbers import Real as Number
+from typing import Any
+
+import numpy as np
+
+from ..errors import InputError
+from .kalman import SINE, Real
+
+UNKNOWN_SINE_VARIANCE = 1.0
+
+
+@dataclass(frozen=True)
+class Measurements:
+    """One dwell's detections. The three columns are range, velocity and the angle's sine."""
+
+    values: Real
+    variances: Real
+    lobes: Real
+    """Each detection's equally good sines: the reported one first, padded with infinity."""
+    has_angle: list[bool]
+    snrs_db: list[float | None]
+
+
+def finite_number(value: object, name: str) -> float:
+    """`value` as a float, or an error that names it."""
+    if isinstance(value, bool) or not isinstance(value, float | Number) or not math.isfinite(value):
+        raise InputError(f"{name} is {value!r}; it must be a finite number")
+    return float(value)
+
+
+def whole_number(value: object, name: str) -> int:
+    """`value` as an int of zero or more, or an error that names it."""
+    number = finite_number(value, name)
+    if number < 0 or not number.is_integer():
+        raise InputError(f"{name} is {value!r}; it must be a whole number, zero or more")
+    return int(number)
+
+
+def read_detections(detections: object, cell: Real, floor_cells: float) -> Measurements:
+    """Check a report's detections. `cell` is the resolution in range, velocity and sine.
+
+    `floor_cells` is added to every deviation in quadrature. A detection that states no deviation
+    is taken to lie anywhere in its cell.
+    """
+    if not isinstance(detections, list | tuple):
+        raise InputError(f"a report's detections must be a list, not {type(detections).__name__}")
+    rows, lobe_lists, has_angle, snrs_db = [], [], [], []
+    for detection in detections:
+        if not isinstance(detection, Mapping):
+            raise InputError(f"a detection must be a dictionary, not {type(detection).__name__}")
+        angle_deg = _optional(detection, "angle_deg")
+        angle = 0.0 if math.isnan(angle_deg) else math.radians(angle_deg)
+        angle_std = math.radians(_optional(detection, "angle_std_deg"))
+        rows.append(
+            [
+                finite_number(detection.get("range_m"), "a detection's range_m"),
+                finite_number(detection.get("velocity_mps"), "a detection's velocity_mps"),
+                math.sin(angle),
+                _optional(detection, "range_std_m"),
+                _optional(detection, "velocity_std_mps"),
+                # The second-order term is all that is left at end-fire.
+                angle_std * math.cos(angle) + angle_std**2 / 2,
+            ]
+        )
+        lobe_lists.append([math.sin(angle), *_alias_sines(detection.get("angle_aliases_deg"))])
+        has_angle.append(not math.isnan(angle_deg))
+        snr_db = _optional(detection, "snr_db")
+        snrs_db.append(None if math.isnan(snr_db) else snr_db)
+    table = np.array(rows).reshape(-1, 6)
+    variances = np.where(np.isnan(table[:, 3:]), cell**2 / 12, table[:, 3:] ** 2)
+    variances += (floor_cells * cell) ** 2
+    variances[np.logical_not(has_angle), SINE] = UNKNOWN_SINE_VARIANCE
+    lobes = np.full((len(rows), max(map(len, lobe_lists), default=1)), np.inf)
+    for row, sines in zip(lobes, lobe_lists, strict=True):
+        row[: len(sines)] = sines
+    return Measurements(table[:, :3], variances, lobes, has_angle, snrs_db)
+
+
+def _optional(detection: Mapping[str, Any], key: str) -> float:
+    value = detection.get(key)
+    return math.nan if value is None else finite_number(value, f"a detection's {key}")
+
+
+def _alias_sines(aliases_deg: object) -> list[float]:
+    if aliases_deg is None:
+        return []
+    name = "a detection's angle_aliases_deg"
+    if not isinstance(aliases_deg, list | tuple | np.ndarray):
+        raise InputError(f"{name} is {aliases_deg!r}; it must be a list of angles")
+    return [math.sin(math.radians(finite_number(alias, name))) for alias in aliases_deg]

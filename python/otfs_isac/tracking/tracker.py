@@ -1,0 +1,251 @@
+"""Many targets followed from report to report."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..config import Config
+from ..errors import InputError
+from . import kalman
+from .kalman import MEASURED, RANGE, SINE, Real
+from .measurements import Measurements, read_detections, whole_number
+
+Indices = NDArray[np.intp]
+
+_TENTATIVE_MISSES = 2
+_OUTSIDE_GATE = 1e9
+_NEAREST_RANGE_M = 1.0
+
+
+@dataclass
+class _Track:
+    """What is known of a target beside its filter."""
+
+    has_angle: bool
+    snr_db: float | None
+    lobe_offsets: Real
+    """Shifts of the sine that fit all its detections as well; empty once the lobe is known."""
+    seen_s: float
+    id: int | None = None
+    """Given at confirmation, and never used again."""
+    hits: int = 1
+    misses: int = 0
+    misses_in_view: int = 0
+
+
+class Tracker:
+    """Turns radar reports into tracks with stable ids.
+
+    Each target has a Kalman filter fed with its detections' range, radial velocity and angle,
+    weighted by their own deviations. Detections inside the gates are assigned for the greatest
+    joint likelihood, to confirmed tracks first. Time comes from each report's `frame`, so a
+    replay gives the same tracks at any speed, and dwells may be missing.
+    """
+
+    def __init__(self, config: Config) -> None:
+        from scipy.optimize import linear_sum_assignment
+
+        self._solve = linear_sum_assignment
+        self._settings = config.tracker
+        self._cell = resolution_cell(config)
+        self._model = motion_model(config)
+        self._frame_s = config.waveform.frame_duration_s
+        dwell_s = config.radar.frames_per_dwell * self._frame_s
+        self._coast_s = max(self._settings.coast_s, self._settings.delete_misses * dwell_s)
+        self._beam_hides_targets = config.waveform.mode == "auto" and config.array.tx > 1
+        self._next_id = 1
+        self.reset()
+
+    def reset(self) -> None:
+        """Forget all tracks, for a transmission that starts again. Ids are still not reused."""
+        self._frame: int | None = None
+        self._tracks: list[_Track] = []
+        self._states: Real = np.zeros((0, 4))
+        self._covariances: Real = np.zeros((0, 4, 4))
+
+    def update(self, report: Mapping[str, Any]) -> dict[str, Any]:
+        """A copy of `report` with `tracks`: the confirmed targets, in order of id.
+
+        Each has `id`, `range_m`, `velocity_mps`, `angle_deg`, the deviations of those three,
+        `angle_aliases_deg` while its lobe is unknown, the `snr_db` of its last detection, and
+        `misses`, the reports since then. A malformed report, or one that is not later than the
+        last, raises InputError and changes nothing.
+        """
+        if not isinstance(report, Mapping):
+            raise InputError(f"a report must be a dictionary, not {type(report).__name__}")
+        frame = whole_number(report.get("frame"), "a report's frame")
+        found = read_detections(
+            report.get("detections"), self._cell, self._settings.deviation_floor_cells
+        )
+        if self._frame is not None:
+            if frame <= self._frame:
+                raise InputError(
+                    f"the report of frame {frame} came after that of frame {self._frame}; "
+                    "the tracker needs them in order"
+                )
+            self._states, self._covariances = self._model.predict(
+                self._states, self._covariances, (frame - self._frame) * self._frame_s
+            )
+        self._frame = frame
+        now_s = frame * self._frame_s
+        self._keep([now_s - track.seen_s <= self._coast_s for track in self._tracks])
+
+        in_view = not (self._beam_hides_targets and report.get("beamformed"))
+        for track in self._tracks:
+            track.misses += 1
+            track.misses_in_view += in_view
+        used = self._associate(found, now_s)
+        self._keep([self._alive(track) for track in self._tracks])
+        self._start(found, [i for i in range(len(found.values)) if i not in used], now_s)
+        for track in self._tracks:
+            if track.id is None and track.hits >= self._settings.confirm_hits:
+                track.id = self._next_id
+                self._next_id += 1
+        return {**report, "tracks": self._confirmed()}
+
+    def _associate(self, found: Measurements, now_s: float) -> set[int]:
+        """Correct each track that has a detection, and return the detections used."""
+        if not self._tracks or not len(found.values):
+            return set()
+        innovations, lobe_shifts = self._innovations(found)
+        squares, log_sizes = kalman.distances(innovations, self._covariances, found.variances)
+        costs = np.where(
+            squares <= self._settings.gate_deviations**2, squares + log_sizes, _OUTSIDE_GATE
+        )
+        rows, columns = self._assign(costs)
+        self._states[rows, SINE] += lobe_shifts[rows, columns]
+        self._states[rows], self._covariances[rows] = kalman.correct(
+            self._states[rows],
+            self._covariances[rows],
+            innovations[rows, columns],
+            found.variances[columns],
+        )
+        unambiguous = np.isfinite(found.lobes).sum(axis=1) == 1
+        for row, column in zip(rows.tolist(), columns.tolist(), strict=True):
+            track = self._tracks[row]
+            track.hits += 1
+            track.misses = track.misses_in_view = 0
+            track.seen_s = now_s
+            track.snr_db = found.snrs_db[column]
+            track.has_angle |= found.has_angle[column]
+            if unambiguous[column] and found.has_angle[column]:
+                track.lobe_offsets = track.lobe_offsets[:0]
+        return set(columns.tolist())
+
+    def _innovations(self, found: Measurements) -> tuple[Real, Real]:
+        """Detection minus track for every pair, on the lobes that bring the two closest.
+
+        A track whose own lobe is unknown may move to meet an unambiguous detection; the second
+        result is that move.
+        """
+        innovations = found.values - self._states[:, None, :MEASURED]
+        if found.lobes.shape[1] > 1:
+            innovations[:, :, SINE] = _smallest(found.lobes - self._states[:, SINE, None, None])
+        innovations[:, np.logical_not(found.has_angle), SINE] = 0
+        shifts = np.zeros(innovations.shape[:2])
+        for row, track in enumerate(self._tracks):
+            if track.lobe_offsets.size:
+                unambiguous = np.isfinite(found.lobes).sum(axis=1) == 1
+                direct = innovations[row, unambiguous, SINE]
+                nearest = _smallest(direct[:, None] - np.append(0, track.lobe_offsets))
+                shifts[row, unambiguous] = direct - nearest
+                innovations[row, unambiguous, SINE] = nearest
+        return innovations, shifts
+
+    def _assign(self, costs: Real) -> tuple[Indices, Indices]:
+        """The cheapest pairing inside the gates. Tentative tracks take only what is left."""
+        confirmed = np.array([track.id is not None for track in self._tracks])
+        free = np.ones(costs.shape[1], dtype=bool)
+        rows, columns = [], []
+        for group in (np.flatnonzero(confirmed), np.flatnonzero(~confirmed)):
+            offered = np.flatnonzero(free)
+            block = costs[group][:, offered]
+            row, column = self._solve(block)
+            inside = block[row, column] < _OUTSIDE_GATE
+            rows.append(group[row[inside]])
+            columns.append(offered[column[inside]])
+            free[columns[-1]] = False
+        return np.concatenate(rows), np.concatenate(columns)
+
+    def _alive(self, track: _Track) -> bool:
+        if track.id is None:
+            return track.misses < _TENTATIVE_MISSES
+        # A target may only be in the beam's shadow, so a search has to miss it as well.
+        searches = min(self._settings.confirm_hits, self._settings.delete_misses)
+        return track.misses < self._settings.delete_misses or track.misses_in_view < searches
+
+    def _keep(self, kept: list[bool]) -> None:
+        if not all(kept):
+            self._tracks = [track for track, keep in zip(self._tracks, kept, strict=True) if keep]
+            self._states, self._covariances = self._states[kept], self._covariances[kept]
+
+    def _start(self, found: Measurements, new: list[int], now_s: float) -> None:
+        if not new:
+            return
+        states, covariances = self._model.start(found.values[new], found.variances[new])
+        self._states = np.concatenate([self._states, states])
+        self._covariances = np.concatenate([self._covariances, covariances])
+        for index in new:
+            offsets = found.lobes[index, 1:] - found.lobes[index, 0]
+            offsets = offsets[np.isfinite(offsets)]
+            self._tracks.append(
+                _Track(found.has_angle[index], found.snrs_db[index], offsets, now_s)
+            )
+
+    def _confirmed(self) -> list[dict[str, Any]]:
+        deviations = np.sqrt(self._covariances.diagonal(axis1=1, axis2=2)).tolist()
+        described = [
+            _describe(track, state, deviation)
+            for track, state, deviation in zip(
+                self._tracks, self._states.tolist(), deviations, strict=True
+            )
+            if track.id is not None
+        ]
+        return sorted(described, key=lambda track: track["id"])
+
+
+def resolution_cell(config: Config) -> Real:
+    """The resolution of one dwell in range, velocity and the angle's sine."""
+    waveform = config.waveform
+    dwell_s = config.radar.frames_per_dwell * waveform.frame_duration_s
+    aperture = np.ptp(config.tx_positions_wavelengths) + np.ptp(config.rx_positions_wavelengths)
+    return np.array(
+        [waveform.range_resolution_m, waveform.wavelength_m / (2 * dwell_s), 1 / (aperture + 0.5)]
+    )
+
+
+def motion_model(config: Config) -> kalman.MotionModel:
+    return kalman.MotionModel(
+        config.tracker.acceleration_mps2, config.tracker.crossing_speed_mps, _NEAREST_RANGE_M
+    )
+
+
+def _smallest(values: Real) -> Real:
+    """The entry of least magnitude along the last axis, with its sign."""
+    choice = np.abs(values).argmin(axis=-1)[..., None]
+    return np.take_along_axis(values, choice, axis=-1)[..., 0]
+
+
+def _angle_deg(sine: float) -> float:
+    return math.degrees(math.asin(min(max(sine, -1.0), 1.0)))
+
+
+def _describe(track: _Track, state: list[float], deviation: list[float]) -> dict[str, Any]:
+    sine = state[SINE]
+    angle_std_deg = (_angle_deg(sine + deviation[SINE]) - _angle_deg(sine - deviation[SINE])) / 2
+    return {
+        "id": track.id,
+        "range_m": state[RANGE],
+        "velocity_mps": state[kalman.VELOCITY],
+        "angle_deg": _angle_deg(sine) if track.has_angle else None,
+        "range_std_m": deviation[RANGE],
+        "velocity_std_mps": deviation[kalman.VELOCITY],
+        "angle_std_deg": angle_std_deg if track.has_angle else None,
+        "angle_aliases_deg": [_angle_deg(sine + offset) for offset in track.lobe_offsets.tolist()],
+        "snr_db": track.snr_db,
+        "misses": track.misses,
+    }
