@@ -1,0 +1,33 @@
+#pragma once
+
+#include <gnuradio/otfs_isac/api.h>
+#include <gnuradio/otfs_isac/recording_settings.h>
+#include <gnuradio/sync_block.h>
+
+namespace gr::otfs_isac {
+
+/// Plays a recording, one output a channel. Missing and non-finite samples come out as zeros.
+/// Output 0 carries the tags `otfs_gap` and `otfs_delay`.
+class OTFS_ISAC_API recording_source : virtual public gr::sync_block
+{
+public:
+    using sptr = std::shared_ptr<recording_source>;
+    static sptr make(RecordingLayout layout, bool repeat = false);
+};
+
+/// Records one input a channel as SigMF, with the tags `otfs_gap` and `otfs_delay` of input 0.
+/// The recording is closed when the flowgraph stops. If writing fails, what was written stays
+/// valid, and the block goes on taking samples so that the rest of the flowgraph can run.
+class OTFS_ISAC_API recording_sink : virtual public gr::sync_block
+{
+public:
+    using sptr = std::shared_ptr<recording_sink>;
+    static sptr make(RecordingTarget target);
+
+    /// Replaces the metadata's `global` object.
+    virtual void set_global(const std::string& global_json) = 0;
+    /// Why recording ended early; empty if it did not.
+    virtual std::string error() = 0;
+};
+
+} // namespace gr::otfs_isac

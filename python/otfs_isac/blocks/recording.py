@@ -1,0 +1,64 @@
+"""Recordings as the ends of a flowgraph."""
+
+from typing import Any
+
+from gnuradio import gr
+
+from ..bindings import recording_blocks as native
+from ..config import Config
+from ..errors import InputError
+from ..recordings.opening import Paths, open_recording
+from ..recordings.writer import Description, StrPath
+
+
+def recording_source(
+    config: Config,
+    paths: Paths,
+    channels: int,
+    *,
+    repeat: bool = False,
+    start_s: float = 0.0,
+    duration_s: float | None = None,
+    **options: Any,
+) -> native.recording_source:
+    """Plays whatever `open_recording` opens, one output a channel; `options` are its own.
+
+    `start_s` is rounded to a whole frame, so that the stream still starts with one. Output 0 has
+    an `otfs_gap` tag wherever samples are missing or not finite, and `otfs_delay` tags.
+    """
+    frame_s = config.waveform.frame_duration_s
+    if 0 < start_s < float("inf"):
+        start_s = round(start_s / frame_s) * frame_s
+    recording = open_recording(
+        paths, config, channels=channels, start_s=start_s, duration_s=duration_s, **options
+    )
+    for warning in recording.warnings:
+        gr.logger("recording_source").warn(warning)
+    return native.recording_source(recording._layout, repeat)
+
+
+class recording_sink(native.recording_sink):
+    """Records one input a channel as `RecordingWriter` does, with input 0's gap and delay tags.
+
+    The recording is closed when the flowgraph stops. `error()` says why it ended early, if it did.
+    """
+
+    def __init__(
+        self,
+        config: Config,
+        stem: StrPath,
+        channels: int,
+        *,
+        calibration: Any = None,
+        sample_format: str = "cf32_le",
+        description: str = "",
+    ) -> None:
+        self._description = Description(config, channels, sample_format, description)
+        try:
+            super().__init__(self._description.target(stem, calibration))
+        except OSError as error:
+            raise InputError(error.strerror) from None
+
+    def set_calibration(self, calibration: Any) -> None:
+        """Stores a calibration that was measured after recording began."""
+        self._set_global(self._description.global_json(calibration))

@@ -1,0 +1,136 @@
+"""An open recording: channels of one length, with gaps, read at any place."""
+
+import os
+from bisect import bisect_right
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..bindings import recording as native
+from ..errors import InputError
+from .contents import Dataset
+
+Span = tuple[int, int]
+"""First sample and number of samples."""
+
+
+class Recording:
+    """Made by `open_recording`. Sample indices count gaps too, so index / rate is the true time.
+
+    Attributes:
+        channels, samples: its shape.
+        sample_rate_hz, carrier_hz: as the file or else the configuration has them, or None.
+        gaps: (start, count) wherever the files lack a channel.
+        delay_changes: (start, samples): from there on echoes are that much later.
+        cut_short: a file ends inside a sample, or before the length that it declares.
+        warnings: what the user should hear about it.
+        stored_config, stored_calibration: the dictionaries that our writer left, or None.
+    """
+
+    def __init__(
+        self,
+        name: str,
+        datasets: Sequence[Dataset],
+        order: Sequence[int],
+        conjugate: bool,
+        first_sample: int = 0,
+        max_samples: int | None = None,
+    ) -> None:
+        """`order` lists the stored channels to keep, counting through all the datasets."""
+        outputs = {stored: output for output, stored in enumerate(order)}
+        stored = iter(range(sum(dataset.channels for dataset in datasets)))
+        wiring = [[outputs.get(next(stored), -1) for _ in range(d.channels)] for d in datasets]
+        used = [(d, wires) for d, wires in zip(datasets, wiring, strict=True) if max(wires) >= 0]
+        self._datasets = [dataset for dataset, _ in used]
+        first = self._datasets[0]
+
+        self.name = name
+        self.channels = len(order)
+        remaining = max(0, max(dataset.samples for dataset in self._datasets) - first_sample)
+        self.samples = remaining if max_samples is None else min(remaining, max_samples)
+        self.sample_rate_hz = first.sample_rate_hz
+        self.carrier_hz = first.frequencies_hz[0] if first.frequencies_hz else None
+        self.cut_short = self.samples == remaining and any(d.cut_short for d in self._datasets)
+        self.warnings: list[str] = []
+        self.stored_config: Any = first.stored_config
+        self.stored_calibration: Any = first.stored_calibration
+        # Of the changes before the first sample only the last still holds.
+        changes = {max(0, start - first_sample): delay for start, delay in first.delay_changes}
+        self.delay_changes = [change for change in changes.items() if change[0] < self.samples]
+
+        cropped = [_crop(dataset, first_sample, self.samples) for dataset in self._datasets]
+        self.gaps = _gaps(cropped, self.samples)
+        parts = [
+            native.Dataset(
+                os.fsencode(dataset.blob.path),
+                dataset.datatype.kind,
+                dataset.datatype.component_bytes,
+                dataset.datatype.big_endian,
+                wires,
+                segments,
+            )
+            for (dataset, wires), segments in zip(used, cropped, strict=True)
+        ]
+        self._layout = native.Layout(parts, self.samples, conjugate, self.delay_changes)
+        self._reader = native.Reader(self._layout)
+
+    def read(self, start: int = 0, count: int | None = None) -> NDArray[np.complex64]:
+        """(channels, count) samples, by default to the end. Missing and non-finite ones are 0."""
+        count = max(0, self.samples - start) if count is None else count
+        if count < 0:
+            raise InputError(f"count is {count}, and must not be negative")
+        out = np.empty((self.channels, count), np.complex64)
+        self.read_into(out, start)
+        return out
+
+    def read_into(self, out: NDArray[np.complex64], start: int) -> list[Span]:
+        """Fills a C-ordered (channels, count) array, and returns where it had to put zeros."""
+        return self._reader.read(out, start)
+
+    def blocks(self, size: int = 65536) -> Iterator[tuple[NDArray[np.complex64], list[Span]]]:
+        """The whole stream in order, each block with the spans in it that are not valid."""
+        if size < 1:
+            raise InputError(f"size is {size}, and must be at least 1")
+        for start in range(0, self.samples, size):
+            block = np.empty((self.channels, min(size, self.samples - start)), np.complex64)
+            yield block, self.read_into(block, start)
+
+    def next_stored(self, index: int) -> int:
+        """The first sample at or after `index` that lies in no gap."""
+        index = max(index, 0)
+        before = bisect_right(self.gaps, index, key=lambda gap: gap[0])
+        return max(index, sum(self.gaps[before - 1])) if before else index
+
+    def delay_at(self, index: int) -> float:
+        """How many samples beyond the loop delay the echoes are at this sample."""
+        before = bisect_right(self.delay_changes, index, key=lambda change: change[0])
+        return self.delay_changes[before - 1][1] if before else 0.0
+
+
+def _crop(dataset: Dataset, first: int, samples: int) -> list[tuple[int, int, int]]:
+    """The segments inside a span, counted from its start, with offsets into the whole file."""
+    instant_bytes = dataset.channels * dataset.datatype.sample_bytes
+    kept = []
+    for segment in dataset.segments:
+        start, end = max(segment.start, first), min(segment.end, first + samples)
+        if start < end:
+            offset = segment.byte_offset + (start - segment.start) * instant_bytes
+            kept.append((start - first, end - start, dataset.blob.offset + offset))
+    return kept
+
+
+def _gaps(datasets: list[list[tuple[int, int, int]]], samples: int) -> list[Span]:
+    holes = []
+    for segments in datasets:
+        ends = [0, *(start + count for start, count, _ in segments)]
+        starts = [*(start for start, _, _ in segments), samples]
+        holes += [hole for hole in zip(ends, starts, strict=True) if hole[0] < hole[1]]
+    merged: list[list[int]] = []
+    for start, end in sorted(holes):
+        if merged and start <= merged[-1][1]:
+            merged[-1][1] = max(merged[-1][1], end)
+        else:
+            merged.append([start, end])
+    return [(start, end - start) for start, end in merged]
