@@ -1,0 +1,33 @@
+id: otfs_isac_config
+label: OTFS Configuration
+category: '[OTFS ISAC]'
+flags: [show_id, python]
+
+parameters:
+- id: source
+  label: Preset or TOML file
+  dtype: file_open
+  default: paper-isi
+- id: overrides
+  label: Overrides
+  dtype: raw
+  default: '{}'
+
+value: ${ otfs_isac.load_config(source, overrides) }
+
+asserts:
+- ${ isinstance(overrides, (dict, list, tuple)) }
+
+templates:
+  imports: from gnuradio import otfs_isac
+  var_make: self.${id} = ${id} = otfs_isac.load_config(${source}, ${overrides})
+
+documentation: |-
+  The one configuration that every other OTFS ISAC block refers to. Give it the id `config`, which is their default.
+
+  Preset or TOML file: a preset's name, such as paper-isi or b210, or a file's path.
+  Overrides: keys to change, as in {'array.tx': 2, 'radar.max_range_m': 150}. Units are in the key names.
+
+  Other blocks may use its values, as in config.waveform.sample_rate_hz.
+
+file_format: 1
