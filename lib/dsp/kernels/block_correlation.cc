@@ -18,8 +18,12 @@ namespace {
 struct WeightedSamples {
     const cf32* samples;
     const float* weights;
+    const float* destination; ///< Prefetched, because the processor cannot foresee its stride
+    size_t stride;
     HWY_INLINE Complexes operator()(size_t row) const
     {
+        hwy::Prefetch(destination + row * stride);
+        hwy::Prefetch(destination + row * stride + lanes);
         return times(load_samples(samples + row * lanes), load_row(weights + row * row_floats));
     }
 };
@@ -78,7 +82,8 @@ void scale(const float* rows, cf32 factor, size_t count, float* out)
 void weighted_spectrum(const FftTables& tables, const cf32* samples, const float* weights,
                        float* spectrum, size_t stride, float* work)
 {
-    fft(tables, WeightedSamples{samples, weights}, StridedSink{spectrum, stride}, work);
+    fft(tables, WeightedSamples{samples, weights, spectrum, stride}, StridedSink{spectrum, stride},
+        work);
 }
 
 void add_lag_power(const FftTables& tables, const float* spectrum, size_t lag_rows, float* power,
@@ -104,10 +109,12 @@ struct RowProduct {
     size_t rx_antennas;
     size_t blocks;
     bool accumulate;
+    const float* tx_ahead; ///< How far the next row of frequencies has been prefetched
+    const float* rx_ahead;
 
     // Tx by Rx pairs from (first_tx, first_rx), summed in registers.
     template <size_t Tx, size_t Rx>
-    HWY_INLINE void tile(size_t first_tx, size_t first_rx) const
+    HWY_INLINE void tile(size_t first_tx, size_t first_rx)
     {
         float* const corner = out + (first_tx * rx_antennas + first_rx) * pair_stride;
         Registers<Tx * Rx> sums;
@@ -124,6 +131,15 @@ struct RowProduct {
                 sums[pair] = add_correlation(sums[pair], load_row(sent + pair / Rx * row_floats),
                                              load_row(received + pair % Rx * row_floats));
             }
+            if constexpr (Tx * Rx * row_floats >= 64) {
+                constexpr size_t floats = Tx * Rx * row_floats / 8;
+                for (size_t offset = 0; offset < floats; offset += 16) {
+                    hwy::Prefetch(tx_ahead + offset);
+                    hwy::Prefetch(rx_ahead + offset);
+                }
+                tx_ahead += floats;
+                rx_ahead += floats;
+            }
             sent += tx_block_stride;
             received += rx_block_stride;
         }
@@ -134,7 +150,7 @@ struct RowProduct {
     }
 
     template <size_t Tx>
-    HWY_INLINE void strip(size_t first_tx) const
+    HWY_INLINE void strip(size_t first_tx)
     {
         // Eight complex sums need 32 registers to leave room for the factors.
         constexpr bool many_registers = HWY_TARGET == HWY_AVX3 || HWY_ARCH_ARM_A64 != 0;
@@ -156,9 +172,12 @@ struct RowProduct {
 void cross_spectra(const BlockSpectra& tx, const BlockSpectra& rx, size_t blocks, size_t rows,
                    bool accumulate, const CrossSpectra& out)
 {
-    RowProduct product{tx.data,         rx.data,     out.data, tx.block_stride, rx.block_stride,
-                       out.pair_stride, rx.antennas, blocks,   accumulate};
+    RowProduct product{tx.data,         rx.data,         out.data,    tx.block_stride,
+                       rx.block_stride, out.pair_stride, rx.antennas, blocks,
+                       accumulate,      nullptr,         nullptr};
     for (size_t row = 0; row < rows; ++row) {
+        product.tx_ahead = product.tx + 2 * tx.frequency_stride;
+        product.rx_ahead = product.rx + 2 * rx.frequency_stride;
         size_t first_tx = 0;
         for (; first_tx + 2 <= tx.antennas; first_tx += 2) {
             product.strip<2>(first_tx);

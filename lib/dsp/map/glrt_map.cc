@@ -75,7 +75,8 @@ GlrtMap::GlrtMap(MapShape shape, ThreadPool* pool)
       d_pool(pool == nullptr ? d_own_pool.get() : pool), d_kernels(block_correlation_kernels()),
       d_tables(d_plan.fft_size, d_kernels.lanes),
       d_lag_rows((d_plan.lags + d_kernels.lanes - 1) / d_kernels.lanes),
-      d_pair_stride(padded_stride(2 * d_plan.fft_size)), d_scratch(d_pool->size())
+      d_pair_stride(padded_stride(2 * d_plan.fft_size)), d_scratch(d_pool->size()),
+      d_sent(d_shape.tx)
 {
     prepare_side(d_tx, true);
     prepare_side(d_rx, false);
@@ -145,26 +146,36 @@ void GlrtMap::prepare_side(Side& side, bool sent)
 
 void GlrtMap::power(const cf32* const* tx, const cf32* const* rx, float* out)
 {
-    run({tx, rx, out, nullptr, nullptr, nullptr, 0, 0});
+    run(tx, {rx, out, nullptr, nullptr, nullptr, 0, 0});
 }
 
 void GlrtMap::correlate(const cf32* const* tx, const cf32* const* rx, cf32* out)
 {
-    run({tx, rx, nullptr, out, nullptr, nullptr, 0, 0});
+    run(tx, {rx, nullptr, out, nullptr, nullptr, 0, 0});
 }
 
-void GlrtMap::run(Batch batch)
+void GlrtMap::run(const cf32* const* tx, Batch batch)
 {
+    if (tx != nullptr) {
+        std::copy_n(tx, d_sent.size(), d_sent.begin());
+        d_group_in_tx_spectra = nullptr;
+    }
+    require(d_sent.front() != nullptr, "the map's first call needs the sent samples");
+    const bool spectra_last = d_plan.windows.size() == 1 && d_running_sums.empty();
     for (const DelayWindow& window : d_plan.windows) {
         batch.window = &window;
         for (const DopplerGroup& group : d_plan.groups) {
             batch.group = &group;
-            const size_t slots = group.tx_shifts.size() + group.rx_shifts.size();
+            const bool tx_ready = d_group_in_tx_spectra != nullptr &&
+                                  d_group_in_tx_spectra->tx_shifts == group.tx_shifts;
+            d_group_in_tx_spectra = spectra_last ? &group : nullptr;
+            const size_t first_slot = tx_ready ? group.tx_shifts.size() : 0;
+            const size_t slots = group.tx_shifts.size() + group.rx_shifts.size() - first_slot;
             for (size_t first = 0; first < d_plan.blocks; first += d_plan.batch_blocks) {
                 batch.first_block = first;
                 batch.blocks = std::min(d_plan.batch_blocks, d_plan.blocks - first);
                 d_pool->for_each(slots * batch.blocks, [&](size_t task, size_t worker) {
-                    transform_block(batch, task, d_scratch[worker]);
+                    transform_block(batch, first_slot * batch.blocks + task, d_scratch[worker]);
                 });
                 d_pool->for_each(group.rows.size(), [&](size_t row, size_t worker) {
                     sum_row(batch, row, d_scratch[worker]);
@@ -201,7 +212,7 @@ void GlrtMap::transform_block(const Batch& batch, size_t task, Scratch& scratch)
     float* const spectra =
         &side.spectra[slot * side.slot_stride + block_in_batch * side.block_stride];
     for (size_t antenna = 0; antenna < side.antennas; ++antenna) {
-        const cf32* samples = extent.read((sent ? batch.tx : batch.rx)[antenna], start,
+        const cf32* samples = extent.read(sent ? d_sent[antenna] : batch.rx[antenna], start,
                                           int64_t(d_plan.fft_size), scratch.samples.data());
         d_kernels.weighted_spectrum(d_tables, samples, scratch.weights.data(),
                                     spectra + antenna * 2 * d_kernels.lanes, side.frequency_stride,

@@ -32,7 +32,8 @@ public:
     /// out[doppler][delay] = sum over i and r of |C|^2. tx and rx hold a pointer an antenna.
     void power(const cf32* const* tx, const cf32* const* rx, float* out);
 
-    /// out[doppler][tx][rx][delay] = C.
+    /// out[doppler][tx][rx][delay] = C. In either call a null `tx` means the samples of the last
+    /// call, which must still be in place; their transforms are then kept if they fit in memory.
     void correlate(const cf32* const* tx, const cf32* const* rx, cf32* out);
 
 private:
@@ -55,7 +56,6 @@ private:
     };
     /// What one round of the two parallel loops works on.
     struct Batch {
-        const cf32* const* tx;
         const cf32* const* rx;
         float* power;       ///< one of these two is null
         cf32* correlations; //
@@ -66,7 +66,7 @@ private:
     };
 
     void prepare_side(Side& side, bool sent);
-    void run(Batch batch);
+    void run(const cf32* const* tx, Batch batch);
     void transform_block(const Batch& batch, size_t task, Scratch& scratch);
     void sum_row(const Batch& batch, size_t row_in_group, Scratch& scratch);
     void write_lags(const Batch& batch, const DopplerGroup::Row& row, size_t pair,
@@ -88,6 +88,8 @@ private:
     AlignedVector<float>
         d_running_sums; ///< [row of the group][pair], where a frame takes several batches
     std::vector<Scratch> d_scratch;
+    std::vector<const cf32*> d_sent;
+    const DopplerGroup* d_group_in_tx_spectra = nullptr; ///< Null if they cannot be used again
 };
 
 } // namespace gr::otfs_isac::dsp

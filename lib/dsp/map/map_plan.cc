@@ -17,8 +17,12 @@ constexpr size_t max_antennas = 1024;
 constexpr size_t max_fft_size = size_t{1} << 21U;
 // One row of frequencies of this many blocks of 8 + 8 antennas fits a 32 kB cache.
 constexpr size_t max_batch_blocks = 16;
-// For the spectra of a Doppler group, and again for its running sums.
-constexpr double group_bytes = 24e6;
+// A Doppler group's spectra should stay in the last-level cache. Where too few shifts would fit
+// there to share transforms, they may take more, up to a limit.
+constexpr size_t cached_spectra_bytes = 8'000'000;
+constexpr size_t fewest_useful_shifts = 4; // On each side
+constexpr size_t max_spectra_bytes = 96'000'000;
+constexpr size_t max_running_sums_bytes = 32'000'000;
 
 void require_count(const char* name, size_t value, size_t limit)
 {
@@ -191,10 +195,14 @@ struct GroupSize {
 GroupSize best_group_size(const MapShape& shape, const MapPlan& plan, bool on_grid)
 {
     const size_t bins = shape.dopplers.size();
-    const auto spectra = size_t(group_bytes) / (8 * plan.fft_size);
-    const size_t max_antenna_shifts = spectra / plan.batch_blocks;
-    const size_t max_rows =
-        plan.batch_blocks < plan.blocks ? spectra / (shape.tx * shape.rx) : bins;
+    const size_t spectrum_bytes = plan.fft_size * sizeof(cf32);
+    const size_t batch_bytes = spectrum_bytes * plan.batch_blocks;
+    const size_t max_antenna_shifts =
+        std::clamp(fewest_useful_shifts * (shape.tx + shape.rx), cached_spectra_bytes / batch_bytes,
+                   max_spectra_bytes / batch_bytes);
+    const size_t max_rows = plan.batch_blocks < plan.blocks
+                                ? max_running_sums_bytes / (spectrum_bytes * shape.tx * shape.rx)
+                                : bins;
     GroupSize best;
     size_t fewest = std::numeric_limits<size_t>::max();
     for (size_t tx_shifts = 1; tx_shifts <= (on_grid ? bins : 1); ++tx_shifts) {
@@ -205,7 +213,9 @@ GroupSize best_group_size(const MapShape& shape, const MapPlan& plan, bool on_gr
         const size_t room = std::min((max_antenna_shifts - tx_shifts * shape.tx) / shape.rx,
                                      divide_up(max_rows, tx_shifts));
         const size_t groups = divide_up(all_rx_shifts, room);
-        const size_t transforms = groups * tx_shifts * shape.tx + all_rx_shifts * shape.rx;
+        // The sent spectra of a frame that is one batch serve every group.
+        const size_t tx_rounds = plan.batch_blocks < plan.blocks ? groups : 1;
+        const size_t transforms = tx_rounds * tx_shifts * shape.tx + all_rx_shifts * shape.rx;
         if (transforms < fewest) {
             fewest = transforms;
             best = {tx_shifts, divide_up(all_rx_shifts, groups)};
