@@ -6,6 +6,7 @@ from functools import cache
 
 import numpy as np
 
+from .. import scene
 from ..config import Config
 from ..config.scene import PathConfig
 from ..errors import InputError
@@ -16,15 +17,11 @@ _MOST_PATH_SAMPLES = 1 << 25
 _RATE_TOLERANCE_BITS = 1e-4
 
 
-def scene_paths(config: Config) -> Sequence[PathConfig]:
-    return config.scene.paths
-
-
 def stated_link_snr_db(config: Config) -> float | None:
     """The link's total SNR without a beam, if the configuration gives it."""
     if config.design.link_snr_db is not None:
         return config.design.link_snr_db
-    paths = scene_paths(config)
+    paths = scene.link_paths(config)
     return total_db([path.snr_db for path in paths]) if paths else None
 
 

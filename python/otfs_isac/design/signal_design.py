@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from .. import scene
 from ..config import Config
 from ..config.scene import PathConfig
 from ..errors import InputError
@@ -20,7 +21,7 @@ from .beams import (
     snr_matrix,
     tradeoff_beamformer,
 )
-from .link_paths import beamformed_channel, direct_path, link_matrix, link_snr_for_rate, scene_paths
+from .link_paths import beamformed_channel, direct_path, link_matrix, link_snr_for_rate
 from .rates import LinkQuality, link_quality, link_rate, water_fill
 
 FORMAT_VERSION = 1
@@ -140,7 +141,7 @@ def _radar_matrix(config: Config) -> Complex:
 def _link_paths(config: Config) -> Sequence[PathConfig]:
     if (angle_deg := config.design.link_angle_deg) is not None:
         return [direct_path(config, angle_deg, [target.snr_db for target in config.scene.targets])]
-    if not (paths := scene_paths(config)):
+    if not (paths := scene.link_paths(config)):
         raise InputError(
             "scene.paths is empty, so there is no link to design for. Add a [[scene.paths]] "
             "table, or set design.link_angle_deg"

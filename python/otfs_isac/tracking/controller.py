@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from .. import scene
 from ..config import Config
 from ..config.scene import PathConfig
 from ..design import beams, design_signal, link_paths
@@ -174,7 +175,7 @@ class BeamController:
                 return None
             link_angle_deg = self._targets[design.link_track_id].angle_deg
         paths: Sequence[PathConfig] = (
-            link_paths.scene_paths(config)
+            scene.link_paths(config)
             if link_angle_deg is None
             else [link_paths.direct_path(config, link_angle_deg, snrs_db)]
         )
@@ -191,7 +192,7 @@ def _link_snr_needed(config: Config) -> float | None:
     design = config.design
     if design.min_rate_bits_per_symbol is None or config.waveform.mode != "auto":
         return None
-    paths = link_paths.scene_paths(config)
+    paths = scene.link_paths(config)
     if design.link_angle_deg is not None or design.link_track_id is not None:
         paths = [link_paths.direct_path(config, 0.0, [])]
     elif not paths:

@@ -16,7 +16,7 @@ from .measurements import Measurements, read_detections, whole_number
 
 Indices = NDArray[np.intp]
 
-_TENTATIVE_MISSES = 2
+TENTATIVE_MISSES = 2
 _OUTSIDE_GATE = 1e9
 _NEAREST_RANGE_M = 1.0
 
@@ -173,7 +173,7 @@ class Tracker:
 
     def _alive(self, track: _Track) -> bool:
         if track.id is None:
-            return track.misses < _TENTATIVE_MISSES
+            return track.misses < TENTATIVE_MISSES
         # A target may only be in the beam's shadow, so a search has to miss it as well.
         searches = min(self._settings.confirm_hits, self._settings.delete_misses)
         return track.misses < self._settings.delete_misses or track.misses_in_view < searches
