@@ -3,7 +3,7 @@ file(STRINGS pyproject.toml version_line REGEX "^version = ")
 string(REGEX MATCH "[0-9.]+" version "${version_line}")
 project(gr-otfs_isac VERSION ${version} LANGUAGES CXX C)
 
-option(OTFS_ISAC_WERROR "Treat compiler warnings as errors" ON)
+option(OTFS_ISAC_WERROR "Treat compiler warnings as errors; ./run turns it on" OFF)
 set(OTFS_ISAC_SANITIZE "" CACHE STRING "Sanitizers to build with: address,undefined or thread")
 
 if(NOT CMAKE_BUILD_TYPE)
@@ -37,3 +37,4 @@ add_subdirectory(python)
 if(EXISTS "${PROJECT_SOURCE_DIR}/benchmarks/CMakeLists.txt")
     add_subdirectory(benchmarks)
 endif()
+include(cmake/Install.cmake)

@@ -7,6 +7,9 @@ endmacro()
 
 # Bindings must be built for the Python that GNU Radio was built for, whatever is on PATH.
 set(requested_python "${PYTHON_EXECUTABLE}")
+if(Python_EXECUTABLE)
+    set(requested_python "${Python_EXECUTABLE}")
+endif()
 find_package(PkgConfig QUIET)
 require(PKG_CONFIG_FOUND pkg-config pkg-config)
 find_package(Gnuradio 3.10 QUIET COMPONENTS blocks fft fec)
@@ -17,7 +20,12 @@ endif()
 set(Python_EXECUTABLE "${PYTHON_EXECUTABLE}")
 find_package(Python 3.11 QUIET COMPONENTS Interpreter Development.Module)
 require(Python_FOUND "Python 3.11 or later, with its headers," python3-dev)
-execute_process(COMMAND "${Python_EXECUTABLE}" -c "from gnuradio import gr"
+if(SKBUILD)
+    set(past_build_isolation -I) # pip hides the environment's packages from the build.
+endif()
+execute_process(COMMAND "${Python_EXECUTABLE}" ${past_build_isolation} -c
+                        "from gnuradio import gr; import numpy; print(numpy.__version__)"
+                OUTPUT_VARIABLE numpy_version OUTPUT_STRIP_TRAILING_WHITESPACE
                 RESULT_VARIABLE import_failed ERROR_QUIET)
 if(import_failed)
     message(FATAL_ERROR "${Python_EXECUTABLE} cannot import GNU Radio. Use the system's Python, or "

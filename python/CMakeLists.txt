@@ -15,6 +15,9 @@ execute_process(COMMAND "${Python_EXECUTABLE}" -I -c "import gnuradio; print(gnu
 if(gnuradio_init)
     file(CREATE_LINK "${gnuradio_init}" "${package}/../__init__.py" SYMBOLIC)
 endif()
+file(MAKE_DIRECTORY "${PROJECT_BINARY_DIR}/share/gnuradio/grc" "${PROJECT_BINARY_DIR}/share/gnuradio/examples")
+file(CREATE_LINK "${PROJECT_SOURCE_DIR}/grc" "${PROJECT_BINARY_DIR}/share/gnuradio/grc/blocks" SYMBOLIC)
+file(CREATE_LINK "${PROJECT_SOURCE_DIR}/apps" "${PROJECT_BINARY_DIR}/share/gnuradio/examples/otfs_isac" SYMBOLIC)
 configure_file(build_info.py.in "${package}/_build_info.py" @ONLY)
 
 # Each source in bindings/ is an extension module of its own, so that using one part loads one.

@@ -1,0 +1,1 @@
+_OTFS_ISAC_COMPLETE=fish_source otfs-isac | source
