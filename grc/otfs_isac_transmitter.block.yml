@@ -1,0 +1,37 @@
+id: otfs_isac_transmitter
+label: OTFS Transmitter
+category: '[OTFS ISAC]'
+flags: [python]
+
+parameters:
+- id: config
+  label: Configuration
+  dtype: raw
+  default: config
+  hide: part
+
+inputs:
+- {id: packets, domain: message, optional: true}
+- {id: windows, domain: message, optional: true}
+
+outputs:
+- {label: tx, domain: stream, dtype: complex, multiplicity: '${ config.array.tx }'}
+- {id: dropped, domain: message, optional: true}
+
+asserts:
+- ${ isinstance(config, otfs_isac.Config) }
+- ${ config.waveform.grid_bins >= 512 }
+
+templates:
+  imports: from gnuradio import otfs_isac
+  make: otfs_isac.blocks.transmitter(${config})
+
+documentation: |-
+  Sends packets in link frames, with link.modulation and link.code_rate. The same frames serve the radar. The stream never ends: frames carry scrambled filler while no packet waits. Total power is 1 a sample.
+
+  packets: PDUs of up to 1 MiB, as from Socket PDU or TUNTAP PDU. They may span frames.
+  windows: a dictionary {mode: "search" or "track", beamformer: N_T complex, amplitudes: N × M real, optional}. It takes effect at the next frame. Amplitudes are rounded to the 3 × 3 profile that the header carries. A bad message is logged and ignored.
+  tx0 tags each frame's first sample with otfs_frame.
+  dropped: {packets, bytes} so far, whenever a packet does not fit in link.queue_bytes.
+
+file_format: 1

@@ -1,0 +1,26 @@
+from typing import ClassVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .waveform import Modulation, Waveform, Windows
+
+class CodeRate:
+    half: ClassVar[CodeRate]
+    two_thirds: ClassVar[CodeRate]
+    three_quarters: ClassVar[CodeRate]
+    uncoded: ClassVar[CodeRate]
+
+class TransmitterSettings:
+    def __init__(
+        self, waveform: Waveform, tx: int, modulation: Modulation, rate: CodeRate, queue: int, /
+    ) -> None: ...
+
+class Transmitter:
+    def __init__(self, settings: TransmitterSettings, first_frame: int, /) -> None: ...
+    def send(self, packet: bytes, /) -> bool: ...
+    def set_windows(self, windows: Windows, /) -> None: ...
+    def frames(self, count: int, /) -> NDArray[np.complex64]: ...
+    def frame(self) -> int: ...
+    def is_idle(self) -> bool: ...
+    def packet_bytes_per_frame(self) -> int: ...

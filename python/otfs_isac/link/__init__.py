@@ -1,0 +1,5 @@
+"""The data link: packets to frames and back, and the known-channel demodulator."""
+
+from .transmitter import Transmitter
+
+__all__ = ["Transmitter"]
