@@ -39,8 +39,11 @@ struct StridedSink {
 
 struct SwappedRows {
     const float* rows;
+    const float* next; ///< Prefetched: the products have pushed it out of the L2 cache
     HWY_INLINE Complexes operator()(size_t row) const
     {
+        hwy::Prefetch(next + row * row_floats);
+        hwy::Prefetch(next + row * row_floats + lanes);
         return swapped(load_row(rows + row * row_floats));
     }
 };
@@ -86,16 +89,17 @@ void weighted_spectrum(const FftTables& tables, const cf32* samples, const float
         work);
 }
 
-void add_lag_power(const FftTables& tables, const float* spectrum, size_t lag_rows, float* power,
-                   float* work)
+void add_lag_power(const FftTables& tables, const float* spectrum, size_t pair_stride,
+                   size_t lag_rows, float* power, float* work)
 {
-    fft(tables, SwappedRows{spectrum}, PowerSink{power, lag_rows}, work);
+    fft(tables, SwappedRows{spectrum, spectrum + pair_stride}, PowerSink{power, lag_rows}, work);
 }
 
-void weighted_lags(const FftTables& tables, const float* spectrum, const float* weights,
-                   size_t lag_rows, cf32* lags, float* work)
+void weighted_lags(const FftTables& tables, const float* spectrum, size_t pair_stride,
+                   const float* weights, size_t lag_rows, cf32* lags, float* work)
 {
-    fft(tables, SwappedRows{spectrum}, WeightedLagSink{lags, weights, lag_rows}, work);
+    fft(tables, SwappedRows{spectrum, spectrum + pair_stride},
+        WeightedLagSink{lags, weights, lag_rows}, work);
 }
 
 // One row of frequencies: a small matrix product in each lane.

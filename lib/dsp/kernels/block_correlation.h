@@ -40,12 +40,13 @@ struct BlockCorrelationKernels {
                           size_t rows, bool accumulate, const CrossSpectra& out);
 
     /// Adds the squared magnitude of the unscaled inverse FFT's first `lag_rows` rows to `power`.
-    void (*add_lag_power)(const FftTables& tables, const float* spectrum, size_t lag_rows,
-                          float* power, float* work);
+    /// Here and below, `pair_stride` leads to the spectrum that will be wanted next.
+    void (*add_lag_power)(const FftTables& tables, const float* spectrum, size_t pair_stride,
+                          size_t lag_rows, float* power, float* work);
 
     /// lags = weights * the unscaled inverse FFT, over its first `lag_rows` rows.
-    void (*weighted_lags)(const FftTables& tables, const float* spectrum, const float* weights,
-                          size_t lag_rows, cf32* lags, float* work);
+    void (*weighted_lags)(const FftTables& tables, const float* spectrum, size_t pair_stride,
+                          const float* weights, size_t lag_rows, cf32* lags, float* work);
 };
 
 /// The kernels of the vector path now in use. Keep them with the data: its layout is theirs.

@@ -77,10 +77,9 @@ struct RowSource {
 };
 
 template <size_t Radix, typename Source>
-HWY_INLINE void column_pass(const FftTables::Pass& pass, size_t rows, const Source source,
-                            float* work)
+HWY_INLINE void column_pass(const FftTables::Pass& pass, size_t span, size_t rows,
+                            const Source source, float* work)
 {
-    const size_t span = pass.span;
     const size_t step = span / Radix;
     const cf32* const all_twiddles = pass.twiddles.data();
     for (size_t group = 0; group < rows; group += span) {
@@ -112,6 +111,48 @@ HWY_INLINE void last_column_pass(size_t rows, const float* twiddles, float* work
     }
 }
 
+#if HWY_TARGET != HWY_SCALAR
+// One round of a transposition: two vectors trade pieces of so many floats.
+template <size_t Piece>
+HWY_INLINE void trade(Floats& low, Floats& high)
+{
+    const Floats a = low;
+    const Floats b = high;
+    if constexpr (Piece == 1) {
+        low = hn::InterleaveLower(float_tag, a, b);
+        high = hn::InterleaveUpper(float_tag, a, b);
+    } else if constexpr (Piece == 2) {
+        const hn::Repartition<uint64_t, FloatTag> pairs;
+        const auto a_pairs = hn::BitCast(pairs, a);
+        const auto b_pairs = hn::BitCast(pairs, b);
+        low = hn::BitCast(float_tag, hn::InterleaveLower(pairs, a_pairs, b_pairs));
+        high = hn::BitCast(float_tag, hn::InterleaveUpper(pairs, a_pairs, b_pairs));
+    } else {
+#if HWY_TARGET == HWY_AVX3 // Even and odd blocks, for which Highway has no operation
+        low.raw = _mm512_shuffle_f32x4(a.raw, b.raw, 0x88);
+        high.raw = _mm512_shuffle_f32x4(a.raw, b.raw, 0xDD);
+#else
+        low = hn::ConcatLowerLower(float_tag, b, a);
+        high = hn::ConcatUpperUpper(float_tag, b, a);
+#endif
+    }
+}
+
+template <size_t Piece = 1>
+HWY_INLINE void trade_all(Floats* vectors)
+{
+    if constexpr (Piece < lanes) {
+#pragma GCC unroll 16
+        for (size_t i = 0; i < lanes; ++i) {
+            if ((i & Piece) == 0) {
+                trade<Piece>(vectors[i], vectors[i + Piece]);
+            }
+        }
+        trade_all<2 * Piece>(vectors);
+    }
+}
+#endif
+
 // Transposes the square tile whose rows start at work + rows[i] * row_floats.
 HWY_INLINE void transpose(const float* work, const size_t* rows, float* tile)
 {
@@ -121,21 +162,13 @@ HWY_INLINE void transpose(const float* work, const size_t* rows, float* tile)
         vectors[i] = hn::Load(float_tag, work + rows[i] * row_floats);
     }
 #if HWY_TARGET != HWY_SCALAR
-#pragma GCC unroll 4
-    for (size_t distance = 1; distance < lanes; distance *= 2) {
-#pragma GCC unroll 16
-        for (size_t i = 0; i < lanes; ++i) {
-            if ((i & distance) == 0) {
-                const Floats low = vectors[i];
-                vectors[i] = hn::ConcatEven(float_tag, vectors[i + distance], low);
-                vectors[i + distance] = hn::ConcatOdd(float_tag, vectors[i + distance], low);
-            }
-        }
-    }
+    trade_all(vectors);
 #endif
 #pragma GCC unroll 16
     for (size_t i = 0; i < lanes; ++i) {
-        hn::Store(vectors[i], float_tag, tile + i * row_floats);
+        // Interleaving leaves the middle two of every four columns swapped.
+        const size_t column = (i & ~size_t{3}) | (i & 1U) << 1U | (i & 2U) >> 1U;
+        hn::Store(vectors[i], float_tag, tile + column * row_floats);
     }
 }
 
@@ -146,9 +179,9 @@ static HWY_NOINLINE void finish_columns(const FftTables& tables, float* work)
     for (size_t index = 1; index + 1 < tables.passes.size(); ++index) {
         const FftTables::Pass& pass = tables.passes[index];
         if (pass.radix == 8) {
-            column_pass<8>(pass, tables.rows, RowSource{work}, work);
+            column_pass<8>(pass, pass.span, tables.rows, RowSource{work}, work);
         } else {
-            column_pass<4>(pass, tables.rows, RowSource{work}, work);
+            column_pass<4>(pass, pass.span, tables.rows, RowSource{work}, work);
         }
     }
     if (tables.passes.back().radix == 8) {
@@ -158,32 +191,60 @@ static HWY_NOINLINE void finish_columns(const FftTables& tables, float* work)
     }
 }
 
+// Transforms the tile of the column frequencies from index * lanes, which are in `rows`.
+template <typename Sink>
+HWY_INLINE void finish_tile(const float* work, const size_t* rows, size_t index, size_t tiles,
+                            const Sink& sink)
+{
+    alignas(64) std::array<float, lanes * row_floats> tile;
+    transpose(work, rows, tile.data());
+    transpose(work + lanes, rows, tile.data() + lanes);
+    Registers<lanes> bins;
+    small_dft<lanes>(RowSource{tile.data()}, 0, 1, bins.data());
+#pragma GCC unroll 16
+    for (size_t bin = 0; bin < lanes; ++bin) {
+        sink(bin * tiles + index, bins[bin]);
+    }
+}
+
+// The paper's frame on AVX-512 has 64 rows. With every address a constant it is a tenth faster.
+template <typename Source, typename Sink>
+HWY_INLINE void fft_of_64_rows(const FftTables& tables, const Source source, const Sink sink,
+                               float* work)
+{
+    constexpr size_t rows = 64;
+    constexpr std::array<size_t, 16> first_tile{0, 8, 16, 24, 32, 40, 48, 56,
+                                                1, 9, 17, 25, 33, 41, 49, 57};
+    column_pass<8>(tables.passes.front(), rows, rows, source, work);
+    last_column_pass<8>(rows, tables.lane_twiddles.data(), work);
+    for (size_t index = 0; index < rows / lanes; ++index) {
+        finish_tile(work + 2 * index * row_floats, first_tile.data(), index, rows / lanes, sink);
+    }
+}
+
 // The unscaled forward transform, in natural order. source(row) gives the `lanes` points from
 // row * lanes, and sink(row, value) takes the bins likewise; each sees every row once, and all
 // reading precedes all writing. `work` is aligned and holds 2 * tables.size floats.
 template <typename Source, typename Sink>
 HWY_INLINE void fft(const FftTables& tables, const Source source, const Sink sink, float* work)
 {
+    if constexpr (lanes == 16) {
+        if (tables.rows == 64) {
+            fft_of_64_rows(tables, source, sink, work);
+            return;
+        }
+    }
     const FftTables::Pass& first = tables.passes.front();
     if (first.radix == 8) {
-        column_pass<8>(first, tables.rows, source, work);
+        column_pass<8>(first, tables.rows, tables.rows, source, work);
     } else {
-        column_pass<4>(first, tables.rows, source, work);
+        column_pass<4>(first, tables.rows, tables.rows, source, work);
     }
     finish_columns(tables, work);
-
     const size_t tiles = tables.rows / lanes;
-    const size_t* rows = tables.row_of_frequency.data();
-    for (size_t index = 0; index < tiles; ++index, rows += lanes) {
-        alignas(64) std::array<float, lanes * row_floats> tile;
-        transpose(work, rows, tile.data());
-        transpose(work + lanes, rows, tile.data() + lanes);
-        Registers<lanes> bins;
-        small_dft<lanes>(RowSource{tile.data()}, 0, 1, bins.data());
-#pragma GCC unroll 16
-        for (size_t bin = 0; bin < lanes; ++bin) {
-            sink(bin * tiles + index, bins[bin]);
-        }
+    const size_t* const rows = tables.row_of_frequency.data();
+    for (size_t index = 0; index < tiles; ++index) {
+        finish_tile(work, rows + index * lanes, index, tiles, sink);
     }
 }
 

@@ -259,12 +259,12 @@ void GlrtMap::write_lags(const Batch& batch, const DopplerGroup::Row& row, size_
                          const float* spectrum, Scratch& scratch) const
 {
     if (batch.power != nullptr) {
-        d_kernels.add_lag_power(d_tables, spectrum, d_lag_rows, scratch.power.data(),
+        d_kernels.add_lag_power(d_tables, spectrum, d_pair_stride, d_lag_rows, scratch.power.data(),
                                 scratch.work.data());
         return;
     }
     const size_t shift = batch.group->tx_shifts[row.tx_slot];
-    d_kernels.weighted_lags(d_tables, spectrum,
+    d_kernels.weighted_lags(d_tables, spectrum, d_pair_stride,
                             &d_lag_phases[shift * 2 * d_lag_rows * d_kernels.lanes], d_lag_rows,
                             scratch.samples.data(), scratch.work.data());
     const size_t output_row = row.index * d_shape.tx * d_shape.rx + pair;
