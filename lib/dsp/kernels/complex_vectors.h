@@ -1,0 +1,46 @@
+// Vector kernels on plain arrays of complex samples, of any length and alignment.
+#pragma once
+
+#include "dsp/common/types.h"
+
+namespace gr::otfs_isac::dsp::vectors {
+
+/// outputs[o] = (outputs[o] if `accumulate`) + the sum over i of weights[o * inputs + i] * in[i].
+void mix(const cf32* const* in, size_t inputs, const cf32* weights, cf32* const* out,
+         size_t outputs, size_t count, bool accumulate);
+
+/// out += weight * in.
+void add_scaled(const cf32* in, cf32 weight, cf32* out, size_t count);
+
+/// out = a * b. `out` may be either input.
+void multiply(const cf32* a, const cf32* b, cf32* out, size_t count);
+
+/// out = (out if `accumulate`) + a * b.
+void multiply_add(const cf32* a, const cf32* b, cf32* out, size_t count, bool accumulate);
+
+/// out = (out if `accumulate`) + conj(a) * b.
+void correlate_add(const cf32* a, const cf32* b, cf32* out, size_t count, bool accumulate);
+
+/// The sum of conj(a) * b.
+cf64 dot(const cf32* a, const cf32* b, size_t count);
+
+/// out[n] = gain * in[n] * exp(j 2 pi turns n). `out` may be `in`.
+void rotate(const cf32* in, cf64 gain, double turns, cf32* out, size_t count);
+
+/// Multiplies a spectrum in FFT order by `gain` and by an ideal delay.
+void delay_spectrum(const cf32* in, cf64 gain, double delay_samples, cf32* out, size_t size);
+
+struct Level {
+    bool finite = true;
+    float peak = 0;    ///< Of the real and imaginary parts
+    double energy = 0; ///< Trustworthy only while the peak's square fits a float
+};
+Level level(const cf32* in, size_t count);
+
+/// How many real and imaginary parts reach `magnitude`.
+size_t count_reaching(const cf32* in, float magnitude, size_t count);
+
+/// The least size of VectorFft that holds `count` points.
+size_t fft_size_for(size_t count);
+
+} // namespace gr::otfs_isac::dsp::vectors

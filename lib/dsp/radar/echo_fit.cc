@@ -1,0 +1,415 @@
+#include "dsp/radar/echo_fit.h"
+
+#include <Eigen/Cholesky>
+
+#include <algorithm>
+#include <cmath>
+
+namespace gr::otfs_isac::dsp {
+namespace {
+
+// Energies below are in units of the noise power, and distances in resolution cells.
+constexpr double negligible_energy = 0.05;
+constexpr double largest_step = 0.3;
+constexpr double farthest_from_anchor = 0.06;
+// Terms stand in for a moved echo with an error of about this times its energy times distance^4.
+constexpr double curvature_error = 3;
+constexpr double tolerated_error = 0.2;
+constexpr double least_group_overlap = 0.1;
+// Walk and chirp are worth fitting only for an echo so strong that their mismatch could be seen.
+constexpr double least_energy_for_motion = 300;
+// The first look at a candidate is a little off its peak, and sees this share of it at least.
+constexpr double first_look_share = 0.75;
+constexpr int max_sweeps = 12;
+constexpr int max_group_steps = 30;
+
+constexpr size_t unknowns_per_echo = term::count + 1;
+constexpr int max_unknowns = 8 * unknowns_per_echo;
+using Matrix = Eigen::Matrix<double, Eigen::Dynamic, Eigen::Dynamic, 0, max_unknowns, max_unknowns>;
+using Vector = Eigen::Matrix<double, Eigen::Dynamic, 1, 0, max_unknowns, 1>;
+
+// A real unknown adds `factor` times one term of one member.
+struct Unknown {
+    size_t member;
+    size_t term;
+    cf64 factor;
+};
+
+double envelope(double cells) { return 1 / std::max(1.0, pi * std::abs(cells)); }
+
+Terms weights_of(cf64 amplitude, const Position& offset)
+{
+    Terms weights;
+    for (size_t index = 0; index < term::count; ++index) {
+        weights[index] = index == term::signal ? amplitude : amplitude * offset[index];
+    }
+    return weights;
+}
+
+Matrix inverse(const Matrix& matrix)
+{
+    return Eigen::LDLT<Matrix>(matrix).solve(Matrix::Identity(matrix.rows(), matrix.cols()));
+}
+
+} // namespace
+
+Position Component::position() const
+{
+    Position sum;
+    std::transform(anchor.begin(), anchor.end(), offset.begin(), sum.begin(), std::plus<>());
+    return sum;
+}
+
+EchoFit::EchoFit(size_t capacity) : d_visited(capacity), d_capacity(capacity)
+{
+    d_components.reserve(capacity);
+    d_free_slots.reserve(capacity);
+}
+
+void EchoFit::start(Observation& observation, const ArrayModel& array)
+{
+    d_observation = &observation;
+    d_array = &array;
+    d_components.clear();
+    d_free_slots.clear();
+    for (size_t slot = d_capacity; slot > 0; --slot) {
+        d_free_slots.push_back(slot - 1);
+    }
+}
+
+double EchoFit::cell(size_t parameter) const
+{
+    const CellGrid& grid = d_observation->grid();
+    switch (parameter) {
+    case term::doppler:
+        return grid.bin_cycles * grid.rows_per_cell;
+    case term::sine:
+        return d_array->cell_width();
+    case term::chirp:
+        return 4 * grid.rows_per_cell * grid.rows_per_cell;
+    case term::walk:
+        return 3 * grid.columns_per_cell * grid.rows_per_cell;
+    default:
+        return grid.columns_per_cell;
+    }
+}
+
+Separation EchoFit::separation(const Position& from, const Position& to) const
+{
+    return {(to[term::delay] - from[term::delay]) / cell(term::delay),
+            std::abs(to[term::doppler] - from[term::doppler]) / cell(term::doppler),
+            std::abs(std::remainder(to[term::sine] - from[term::sine], d_array->period())) /
+                cell(term::sine)};
+}
+
+double EchoFit::overlap(const Position& one, const Position& other) const
+{
+    const Separation apart = separation(one, other);
+    const double in_plane = envelope(apart.delay) * envelope(apart.doppler);
+    // A sparse array has high lobes anywhere, which only its true pattern shows.
+    const bool matters = in_plane > least_group_overlap && d_array->tells_angle();
+    return in_plane *
+           std::max(envelope(apart.sine),
+                    matters ? d_array->similarity(one[term::sine], other[term::sine]) : 0);
+}
+
+EchoFit::Group EchoFit::group_around(size_t index)
+{
+    Group group{{index}, 1};
+    d_visited[index] = true;
+    for (size_t member = 0; member < group.size; ++member) {
+        const Position position = d_components[group.members[member]].position();
+        for (size_t other = 0; other < d_components.size() && group.size < max_group; ++other) {
+            if (!d_visited[other] &&
+                overlap(position, d_components[other].position()) > least_group_overlap) {
+                d_visited[other] = true;
+                group.members[group.size++] = other;
+            }
+        }
+    }
+    return group;
+}
+
+bool EchoFit::is_free(const Component& component, size_t parameter) const
+{
+    switch (parameter) {
+    case term::delay:
+        return !component.shaped;
+    case term::doppler:
+        return true;
+    case term::sine:
+        return d_array->tells_angle();
+    default:
+        return component.energy() > least_energy_for_motion * d_noise;
+    }
+}
+
+void EchoFit::anchor(Component& component, const Position& position)
+{
+    component.anchor = position;
+    component.offset = {};
+    d_observation->place(component.slot, position, component.shaped ? &component.taps : nullptr);
+    component.products = d_observation->products(component.slot, component.slot);
+}
+
+void EchoFit::move(Component& component, cf64 amplitude, const Position& offset)
+{
+    double distance = 0;
+    Position position = component.anchor;
+    for (size_t parameter = term::delay; parameter < term::count; ++parameter) {
+        distance += std::pow(offset[parameter] / cell(parameter), 2);
+        position[parameter] += offset[parameter];
+    }
+    const double energy = std::norm(amplitude) * component.unit_energy();
+    const bool spanned = distance < farthest_from_anchor * farthest_from_anchor &&
+                         curvature_error * energy * distance * distance < tolerated_error * d_noise;
+    Terms change = weights_of(spanned ? amplitude : 0, offset);
+    const Terms before = weights_of(component.amplitude, component.offset);
+    std::transform(change.begin(), change.end(), before.begin(), change.begin(), std::minus<>());
+    if (spanned || component.amplitude != 0.0) {
+        d_observation->subtract(component.slot, change);
+    }
+    component.offset = offset;
+    component.amplitude = amplitude;
+    if (!spanned) {
+        anchor(component, position);
+        d_observation->subtract(component.slot, weights_of(amplitude, {}));
+    }
+    component.settled = component.settled && spanned;
+}
+
+double EchoFit::step(const Group& group, const Terms* first_projection)
+{
+    std::array<Unknown, max_unknowns> unknowns;
+    std::array<Terms, max_group> projections;
+    Eigen::Index count = 0;
+    const auto member_at = [&](size_t member) -> Component& {
+        return d_components[group.members[member]];
+    };
+    // The amplitudes come first, two real parts for each member.
+    for (size_t member = 0; member < group.size; ++member) {
+        const double scale = 1 / std::sqrt(member_at(member).unit_energy());
+        unknowns[count++] = {member, term::signal, {scale, 0}};
+        unknowns[count++] = {member, term::signal, {0, scale}};
+    }
+    const Eigen::Index amplitudes = count;
+    std::array<cf64, max_group> expected;
+    for (size_t member = 0; member < group.size; ++member) {
+        const Component& component = member_at(member);
+        const bool fresh = first_projection != nullptr && member == 0;
+        projections[member] = fresh ? *first_projection : d_observation->project(component.slot);
+        expected[member] = fresh ? projections[member][term::signal] / component.unit_energy()
+                                 : component.amplitude;
+        for (size_t parameter = term::delay; parameter < d_observation->terms(); ++parameter) {
+            if (is_free(component, parameter)) {
+                unknowns[count++] = {member, parameter, expected[member] * cell(parameter)};
+            }
+        }
+    }
+
+    Matrix curvature(count, count);
+    Vector gradient(count);
+    for (size_t left = 0; left < group.size; ++left) {
+        for (size_t right = left; right < group.size; ++right) {
+            const TermProducts products =
+                left == right
+                    ? member_at(left).products
+                    : d_observation->products(member_at(left).slot, member_at(right).slot);
+            for (Eigen::Index p = 0; p < count; ++p) {
+                for (Eigen::Index q = 0; q < count && unknowns[p].member == left; ++q) {
+                    if (unknowns[q].member == right) {
+                        curvature(p, q) = curvature(q, p) =
+                            (std::conj(unknowns[p].factor) *
+                             products[unknowns[p].term][unknowns[q].term] * unknowns[q].factor)
+                                .real();
+                    }
+                }
+            }
+        }
+    }
+    for (Eigen::Index p = 0; p < count; ++p) {
+        const Unknown& unknown = unknowns[p];
+        gradient(p) =
+            (std::conj(unknown.factor) * projections[unknown.member][unknown.term]).real();
+        // Damping holds still whatever the data cannot tell, and leaves the solution unbiased.
+        curvature(p, p) += 1e-6 * curvature(p, p) + (p < amplitudes ? 0 : d_noise);
+    }
+    const Matrix covariance = inverse(curvature);
+    const Matrix amplitude_covariance = inverse(curvature.topLeftCorner(amplitudes, amplitudes));
+    Vector change = covariance * gradient;
+    if (!change.allFinite()) {
+        return 0;
+    }
+    // A step too long to trust is shortened, and the amplitudes are refitted to what is left of it.
+    const Eigen::Index places = count - amplitudes;
+    if (const double longest = change.tail(places).cwiseAbs().maxCoeff(); longest > largest_step) {
+        change.tail(places) *= largest_step / longest;
+        const Vector rest = gradient.head(amplitudes) -
+                            curvature.topRightCorner(amplitudes, places) * change.tail(places);
+        change.head(amplitudes) = amplitude_covariance * rest;
+    }
+    const double gain = change.dot(gradient);
+
+    for (size_t member = 0; member < group.size; ++member) {
+        Component& component = member_at(member);
+        cf64 amplitude = component.amplitude;
+        Position offset = component.offset;
+        for (Eigen::Index p = 0; p < count; ++p) {
+            const Unknown& unknown = unknowns[p];
+            if (unknown.member == member && p < amplitudes) {
+                amplitude += change(p) * unknown.factor;
+            } else if (unknown.member == member) {
+                offset[unknown.term] += change(p) * cell(unknown.term);
+                component.variance[unknown.term] =
+                    covariance(p, p) * std::pow(cell(unknown.term), 2) / 2;
+            }
+        }
+        // Other groups' next steps disturb this one by a small part of what they gain.
+        component.settled = gain < d_noise;
+        if (gain > negligible_energy * d_noise || component.amplitude == 0.0) {
+            move(component, amplitude, offset);
+        }
+        const auto own = Eigen::Index(2 * member);
+        component.own_energy = component.energy() / amplitude_covariance(own, own);
+    }
+    return gain;
+}
+
+// One step of steepest descent, which is nearly exact where the sent spectrum is flat.
+double EchoFit::update_taps(Component& component)
+{
+    const Position position = component.position();
+    const Profile leftover = d_observation->profile(position);
+    const double unit_energy = d_array->echo_energy(position[term::sine]) * cell(term::delay);
+    d_observation->subtract(component.slot, weights_of(-component.amplitude, component.offset));
+    double gain = 0;
+    for (size_t tap = 0; tap < leftover.size(); ++tap) {
+        component.taps[tap] += cf32(cf64(leftover[tap]) / (unit_energy * component.amplitude));
+        gain += std::norm(cf64(leftover[tap])) / unit_energy;
+    }
+    anchor(component, position);
+    d_observation->subtract(component.slot, weights_of(component.amplitude, {}));
+    return gain;
+}
+
+void EchoFit::converge(const Group& group)
+{
+    for (int round = 0; round < max_group_steps; ++round) {
+        d_noise = d_observation->noise_power();
+        if (step(group) < d_noise) {
+            return;
+        }
+    }
+}
+
+bool EchoFit::add(const Position& position, double threshold)
+{
+    Component component;
+    component.slot = d_free_slots.back();
+    component.threshold = threshold;
+    anchor(component, position);
+    const Terms projection = d_observation->project(component.slot);
+    if (!(std::norm(projection[term::signal]) >
+          first_look_share * threshold * component.unit_energy()) ||
+        !(component.unit_energy() > 0)) {
+        return false;
+    }
+    d_free_slots.pop_back();
+    d_components.push_back(component);
+    const size_t index = d_components.size() - 1;
+    d_noise = d_observation->noise_power();
+    step({{index}, 1}, &projection);
+
+    // Until an echo and its close neighbours agree, what they leave over looks like more echoes.
+    const auto is_close = [&](const Component& other) {
+        return other.slot != component.slot && overlap(position, other.position()) > 0.15;
+    };
+    if (std::any_of(d_components.begin(), d_components.end(), is_close)) {
+        std::fill(d_visited.begin(), d_visited.end(), false);
+        converge(group_around(index));
+    }
+    return true;
+}
+
+void EchoFit::remove(size_t index)
+{
+    const Component& component = d_components[index];
+    d_observation->subtract(component.slot, weights_of(-component.amplitude, component.offset));
+    d_free_slots.push_back(component.slot);
+    d_components.erase(d_components.begin() + ptrdiff_t(index));
+}
+
+void EchoFit::shape(size_t index, double delay)
+{
+    Component& component = d_components[index];
+    d_observation->subtract(component.slot, weights_of(-component.amplitude, component.offset));
+    Position position = component.position();
+    position[term::delay] = delay;
+    component.shaped = true;
+    component.fresh = true;
+    component.taps = {};
+    component.taps[profile_reach] = 1;
+    anchor(component, position);
+    component.amplitude =
+        d_observation->project(component.slot)[term::signal] / component.unit_energy();
+    d_observation->subtract(component.slot, weights_of(component.amplitude, {}));
+    update_taps(component);
+}
+
+// Removes the least believable member of each group. The others may recover without it.
+bool EchoFit::prune()
+{
+    const size_t before = d_components.size();
+    std::fill(d_visited.begin(), d_visited.end(), false);
+    const auto merit = [&](size_t index) {
+        return d_components[index].own_energy / d_components[index].threshold;
+    };
+    for (size_t index = 0; index < before; ++index) {
+        if (!d_visited[index]) {
+            const Group group = group_around(index);
+            const size_t weakest = *std::min_element(
+                group.members.begin(), group.members.begin() + group.size,
+                [&](size_t one, size_t other) { return merit(one) < merit(other); });
+            if (!(merit(weakest) >= 1)) {
+                d_components[weakest].threshold = INFINITY;
+            }
+        }
+    }
+    for (size_t index = before; index > 0; --index) {
+        if (std::isinf(d_components[index - 1].threshold)) {
+            remove(index - 1);
+        }
+    }
+    return d_components.size() < before;
+}
+
+void EchoFit::mark_searched()
+{
+    for (Component& component : d_components) {
+        component.fresh = false;
+    }
+}
+
+void EchoFit::settle()
+{
+    int sweeps = 0;
+    while (!d_components.empty()) {
+        d_noise = d_observation->noise_power();
+        bool settled = true;
+        for (Component& component : d_components) {
+            settled = (!component.shaped || update_taps(component) < 10 * d_noise) && settled;
+        }
+        std::fill(d_visited.begin(), d_visited.end(), false);
+        for (size_t index = 0; index < d_components.size(); ++index) {
+            if (!d_visited[index]) {
+                step(group_around(index));
+            }
+            settled = settled && d_components[index].settled;
+        }
+        if ((settled || ++sweeps >= max_sweeps) && !prune()) {
+            return;
+        }
+    }
+}
+
+} // namespace gr::otfs_isac::dsp
