@@ -101,6 +101,11 @@ class RadioConfig(Section):
         False,
     )
 
+    @property
+    def loses_phases(self) -> bool:
+        """Whether its channels' phases are known to change at every start."""
+        return self.model in ("n310", "x410")
+
     def channels(self, side: Literal["tx", "rx"], config: "Config") -> tuple[int, ...]:
         """The device channel of each antenna."""
         return getattr(self, f"{side}_channels") or tuple(range(getattr(config.array, side)))
