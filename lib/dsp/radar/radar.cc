@@ -3,6 +3,7 @@
 #include "dsp/radar/coherent_detector.h"
 #include "dsp/radar/frame_conditioner.h"
 #include "dsp/radar/frame_observation.h"
+#include "dsp/radar/reference_methods/reference_methods.h"
 #include "dsp/radar/report_writer.h"
 
 #include <cmath>
@@ -32,7 +33,12 @@ std::unique_ptr<Observation> make_observation(const RadarSettings& settings, Thr
 std::unique_ptr<Detector> make_detector(const RadarSettings& settings, const CellGrid& grid,
                                         ThreadPool& pool)
 {
-    require(settings.method == RadarMethod::coherent, "this radar.method is not available yet");
+    if (settings.method == RadarMethod::paper) {
+        return make_paper_detector(settings, grid, pool);
+    }
+    if (settings.method == RadarMethod::fft) {
+        return make_fft_detector(settings, pool);
+    }
     return std::make_unique<CoherentDetector>(settings, grid, pool);
 }
 

@@ -1,0 +1,261 @@
+#include "dsp/radar/reference_methods/noncoherent_search.h"
+
+#include "dsp/radar/observation.h"
+#include "dsp/radar/reference_methods/peak_shape.h"
+#include "dsp/radar/reference_methods/small_matrix.h"
+
+namespace gr::otfs_isac::dsp {
+namespace {
+
+// No cell is tested whose power would fail even on a floor this far below the map's mean.
+constexpr double lowest_local_floor = 0.3;
+// Peaks are split strongest first, until this many waves for each allowed target are in hand.
+constexpr size_t candidates_per_target = 4;
+// A peak may gain a false angle at most this often, however lax the setting.
+constexpr double max_ghosts_per_peak = 0.02;
+// Covers the error in a strong echo's own amplitude and place.
+constexpr double sidelobe_margin = 1.15;
+// What rounding and the refinement's tolerance leave of a wave, in power.
+constexpr double fit_remainder = 1e-6;
+constexpr double many_cells = 1e4;
+
+bool on_border(size_t index, size_t size) { return size > 2 && (index == 0 || index + 1 == size); }
+
+// The paper sets the probability for each resolution cell of angle.
+double angle_probability(const Dwell& dwell)
+{
+    const double cells = std::min(2.0, dwell.array.period()) / dwell.array.cell_width();
+    return std::min(dwell.false_alarm_probability, max_ghosts_per_peak / (1 + 3 * cells));
+}
+
+} // namespace
+
+NoncoherentSearch::NoncoherentSearch(const RadarSettings& settings, const CellGrid& grid,
+                                     ThreadPool& pool)
+    : d_max_targets(settings.max_targets), d_pool(pool), d_cfar(settings.cfar, grid),
+      d_floor(settings.arrays.rx_positions_wavelengths.size()), d_pursuit(settings.arrays),
+      d_power(grid.cells()), d_peak_values(settings.arrays.tx_positions_wavelengths.size() *
+                                           settings.arrays.rx_positions_wavelengths.size())
+{
+    d_peaks.reserve((grid.rows + 1) / 2 * ((grid.columns + 1) / 2));
+    d_candidates.reserve(candidates_per_target * d_max_targets + AnglePursuit::max_waves);
+}
+
+void NoncoherentSearch::run(const CorrelationCube& cube, const Dwell& dwell, Findings& findings)
+{
+    findings.map = d_power.data();
+    findings.grid = cube.grid;
+    sum_powers(cube);
+    d_floor.fit(cube, d_power.data(), dwell.array);
+    if (d_floor.level() == 0) {
+        return;
+    }
+    find_peaks(cube.grid, dwell.false_alarm_probability);
+    if (!d_peaks.empty()) {
+        d_pursuit.prepare(dwell.array, d_floor);
+    }
+    d_candidates.clear();
+    for (size_t peak = 0; peak < d_peaks.size(); ++peak) {
+        if (d_candidates.size() >= candidates_per_target * d_max_targets) {
+            findings.limit_hit = true;
+            break;
+        }
+        split_peak(cube, dwell, peak);
+    }
+    drop_sidelobes(cube.grid, dwell.array);
+    report(cube.grid, dwell, findings);
+
+    const auto scale = float(1 / d_floor.level());
+    std::for_each(d_power.begin(), d_power.end(), [&](float& power) { power *= scale; });
+}
+
+void NoncoherentSearch::sum_powers(const CorrelationCube& cube)
+{
+    const size_t columns = cube.grid.columns;
+    d_pool.for_each(cube.grid.rows, [&](size_t row, size_t /*worker*/) {
+        float* const power = &d_power[row * columns];
+        std::fill_n(power, columns, 0.0F);
+        for (size_t pair = 0; pair < cube.pairs(); ++pair) {
+            const cf32* values = cube.at(row, 0) + pair * columns;
+            for (size_t column = 0; column < columns; ++column) {
+                power[column] += std::norm(values[column]);
+            }
+        }
+    });
+}
+
+// Of equal neighbours, the first counts.
+bool NoncoherentSearch::is_local_maximum(const CellGrid& grid, Cell cell) const
+{
+    const size_t centre = cell.row * grid.columns + cell.column;
+    const size_t end_row = std::min(cell.row + 2, grid.rows);
+    const size_t end_column = std::min(cell.column + 2, grid.columns);
+    for (size_t row = std::max<size_t>(cell.row, 1) - 1; row < end_row; ++row) {
+        for (size_t column = std::max<size_t>(cell.column, 1) - 1; column < end_column; ++column) {
+            const size_t other = row * grid.columns + column;
+            if (other < centre ? d_power[other] >= d_power[centre]
+                               : d_power[other] > d_power[centre]) {
+                return false;
+            }
+        }
+    }
+    return true;
+}
+
+void NoncoherentSearch::find_peaks(const CellGrid& grid, double probability)
+{
+    // A finer grid tests each resolution cell several times. Past about three, the tests agree.
+    const double test_probability =
+        probability / (std::min(grid.columns_per_cell, 3.0) * std::min(grid.rows_per_cell, 3.0));
+    const double least_ratio = d_floor.threshold(test_probability, many_cells);
+    const double least_power = lowest_local_floor * least_ratio * d_floor.level();
+    const auto power_at = [&](Cell cell) { return d_power[cell.row * grid.columns + cell.column]; };
+    d_peaks.clear();
+    for (Cell cell; cell.row < grid.rows; ++cell.row) {
+        if (double(std::abs(ptrdiff_t(cell.row) + grid.first_bin)) < grid.blind_bins) {
+            continue;
+        }
+        for (cell.column = 0; cell.column < grid.columns; ++cell.column) {
+            const double power = power_at(cell);
+            if (power <= least_power || !is_local_maximum(grid, cell)) {
+                continue;
+            }
+            const Floor floor = d_cfar.floor(grid, cell, d_floor.looks(), power_at);
+            if (floor.cells > 0 && power > least_ratio * floor.level) {
+                const double threshold =
+                    floor.level * d_floor.threshold(test_probability, floor.cells);
+                if (power > threshold) {
+                    d_peaks.push_back({cell, power, threshold});
+                }
+            }
+        }
+    }
+    std::sort(d_peaks.begin(), d_peaks.end(),
+              [](const Peak& left, const Peak& right) { return left.power > right.power; });
+}
+
+void NoncoherentSearch::split_peak(const CorrelationCube& cube, const Dwell& dwell, size_t index)
+{
+    const CellGrid& grid = cube.grid;
+    const ArrayModel& array = dwell.array;
+    const Peak& peak = d_peaks[index];
+    const PeakPatch patch(cube, peak.cell);
+    for (size_t pair = 0; pair < cube.pairs(); ++pair) {
+        d_peak_values[pair] = cf32(patch.at_peak(
+            patch.values([&](const cf32* cell) { return cell[pair * grid.columns]; })));
+    }
+    const double probability = angle_probability(dwell);
+    d_pursuit.pursue(d_peak_values.data(), -0.8 * std::log(probability));
+
+    // The floor in a wave's direction disturbs its angle through the transmit array. Through the
+    // receive array, that error then leaks into directions whose own floor is far lower.
+    const double tx_share =
+        array.tells_angle()
+            ? std::pow(array.tx_spread() / std::hypot(array.tx_spread(), array.rx_spread()), 2)
+            : 0;
+    const auto first = ptrdiff_t(d_candidates.size());
+    double leakage = 0;
+    for (size_t wave = 0; wave < d_pursuit.waves(); ++wave) {
+        const auto read = [&](const cf32* cell) {
+            return d_pursuit.amplitude(wave, cell, grid.columns);
+        };
+        const Floor floor = d_cfar.floor(grid, peak.cell, 1, [&](Cell cell) {
+            return float(std::norm(read(cube.at(cell.row, cell.column))));
+        });
+        const PeakPatch::Values values = patch.values(read);
+        const double measured = std::abs(patch.at_peak(values));
+        const GridPoint place = patch.locate(values);
+        const double threshold =
+            (floor.level + leakage) * cell_threshold(probability, 1, floor.cells);
+        leakage += tx_share * (1 - tx_share) * floor.level + fit_remainder * measured * measured;
+        d_candidates.push_back(
+            {index, patch.peak(), measured, measured - std::sqrt(threshold), place,
+             measured / std::max(patch.gain(place), 0.5), d_pursuit.sine(wave), floor.level,
+             !on_border(peak.cell.row, grid.rows) && !on_border(peak.cell.column, grid.columns)});
+    }
+
+    const EigenvalueSums sent(array.gram(), cube.tx);
+    const double map_margin =
+        (std::sqrt(peak.power) - std::sqrt(peak.threshold)) * std::sqrt(sent.first / sent.second);
+    const auto by_margin = [](const Candidate& left, const Candidate& right) {
+        return left.margin < right.margin;
+    };
+    const auto begin = d_candidates.begin() + first;
+    if (std::max_element(begin, d_candidates.end(), by_margin)->margin < map_margin) {
+        begin->margin = map_margin;
+    }
+}
+
+// An echo between the cells has sinc sidelobes along its row and column, far above the floor.
+// A candidate stays if it passes its test with those of all stronger echoes taken off.
+void NoncoherentSearch::drop_sidelobes(const CellGrid& grid, const ArrayModel& array)
+{
+    std::sort(d_candidates.begin(), d_candidates.end(),
+              [](const Candidate& left, const Candidate& right) {
+                  return left.measured > right.measured;
+              });
+    size_t kept = 0;
+    for (const Candidate& candidate : d_candidates) {
+        double sidelobes = 0;
+        for (size_t index = 0; index < kept && sidelobes < candidate.margin; ++index) {
+            const Candidate& stronger = d_candidates[index];
+            if (stronger.peak != candidate.peak) {
+                sidelobes += sidelobe_margin * stronger.amplitude *
+                             sidelobe_envelope(candidate.measured_at.row - stronger.place.row,
+                                               grid.rows_per_cell) *
+                             sidelobe_envelope(candidate.measured_at.column - stronger.place.column,
+                                               grid.columns_per_cell) *
+                             array.similarity(candidate.sine, stronger.sine);
+            }
+        }
+        if (sidelobes < candidate.margin) {
+            d_candidates[kept++] = candidate;
+        }
+    }
+    d_candidates.resize(kept);
+}
+
+// Nothing is cancelled, so the noise is known only through two upper bounds: the quietest
+// direction, and the received power less the echoes', as far as their amplitudes can be trusted.
+double NoncoherentSearch::noise_power(const Dwell& dwell) const
+{
+    const double samples = dwell.observation.integrated_samples();
+    const double received = dwell.observation.noise_power();
+    double unexplained = received;
+    for (const Candidate& echo : d_candidates) {
+        unexplained -= echo.amplitude * echo.amplitude / (samples * double(dwell.array.live_rx()));
+    }
+    const double uncertainty = 0.03 * (received - unexplained);
+    const double bound = std::max(unexplained, uncertainty);
+    const bool echoes_fill_the_array = d_floor.quietest_power() > 0.5 * received;
+    return echoes_fill_the_array ? bound : d_floor.quietest_power();
+}
+
+void NoncoherentSearch::report(const CellGrid& grid, const Dwell& dwell, Findings& findings) const
+{
+    const double noise = noise_power(dwell);
+    const double spread = std::hypot(dwell.array.tx_spread(), dwell.array.rx_spread());
+    for (const Candidate& candidate : d_candidates) {
+        if (!candidate.reportable) {
+            continue;
+        }
+        if (findings.echoes.size() == d_max_targets) {
+            findings.limit_hit = true;
+            return;
+        }
+        Echo echo;
+        echo.delay = double(grid.first_delay) + candidate.place.column;
+        echo.doppler = (double(grid.first_bin) + candidate.place.row) * grid.bin_cycles;
+        echo.sine = candidate.sine;
+        echo.energy_ratio = candidate.amplitude * candidate.amplitude / noise;
+        // The errors are set by the floor in the echo's direction, which is more than the noise.
+        const double floor_to_peak = std::sqrt(candidate.floor) / candidate.measured;
+        const double std_cells = 0.55 * floor_to_peak; // PeakOffset's, averaged over a cell
+        echo.delay_std = std_cells * grid.columns_per_cell;
+        echo.doppler_std = std_cells * grid.rows_per_cell * grid.bin_cycles;
+        echo.sine_std = spread > 0 ? floor_to_peak / (std::sqrt(2.0) * two_pi * spread) : 0;
+        findings.echoes.push_back(echo);
+    }
+}
+
+} // namespace gr::otfs_isac::dsp
