@@ -5,6 +5,8 @@
 
 #include <boost/thread/thread.hpp>
 
+#include <thread>
+
 namespace gr::otfs_isac {
 
 /// A message output that bounds its subscribers' queues, which GNU Radio lets grow without limit.
@@ -25,7 +27,8 @@ public:
     bool has_room()
     {
         for (int waited_ms = 0; !d_stalled && waited_ms < d_patience_ms && is_full(); ++waited_ms) {
-            boost::this_thread::sleep_for(boost::chrono::milliseconds(1)); // stop() interrupts it.
+            boost::this_thread::interruption_point(); // Where stop() takes hold
+            std::this_thread::sleep_for(std::chrono::milliseconds(1));
         }
         d_stalled = is_full();
         return !d_stalled;

@@ -1,8 +1,8 @@
 #include "blocks/end_of_input.h"
 #include "blocks/pending_output.h"
+#include "blocks/stream_signature.h"
 #include "dsp/channel/channel.h"
 
-#include <gnuradio/io_signature.h>
 #include <gnuradio/otfs_isac/channel_model.h>
 
 namespace gr::otfs_isac {
@@ -12,7 +12,7 @@ class channel_model_impl : public channel_model
 {
 public:
     channel_model_impl(const ChannelSettings& settings, int tx, int rx)
-        : gr::block("otfs_channel_model", io_signature::make(tx, tx, sizeof(gr_complex)),
+        : gr::block("otfs_channel_model", complex_streams(tx),
                     io_signature::make(rx, rx + 1, sizeof(gr_complex))),
           d_channel(settings), d_inputs(tx)
     {
@@ -36,9 +36,7 @@ public:
     {
         if (drained()) {
             const bool ended = any_input_ended(*this, 0, d_inputs.size());
-            for (size_t port = 0; port < inputs.size(); ++port) {
-                d_inputs[port] = static_cast<const gr_complex*>(inputs[port]);
-            }
+            cast_streams(inputs, d_inputs);
             consume_each(int(d_channel.write(
                 d_inputs.data(), 0, *std::min_element(available.begin(), available.end()))));
             if (!d_channel.compute_block(ended)) {

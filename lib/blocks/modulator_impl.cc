@@ -1,9 +1,9 @@
 #include "blocks/pending_output.h"
+#include "blocks/stream_signature.h"
 #include "blocks/stream_tags.h"
 #include "blocks/windows_message.h"
 #include "dsp/waveform/modulator.h"
 
-#include <gnuradio/io_signature.h>
 #include <gnuradio/otfs_isac/modulator.h>
 
 namespace gr::otfs_isac {
@@ -13,8 +13,7 @@ class modulator_impl : public modulator
 {
 public:
     modulator_impl(const Waveform& waveform, size_t tx, const Windows& windows)
-        : gr::block("otfs_modulator", io_signature::make(1, 1, sizeof(gr_complex)),
-                    io_signature::make(int(tx), int(tx), sizeof(gr_complex))),
+        : gr::block("otfs_modulator", complex_streams(1), complex_streams(tx)),
           d_modulator(waveform, tx), d_windows(windows.normalised(tx, waveform.grid_bins())),
           d_grid(waveform.grid_bins()), d_frame_samples(waveform.frame_samples()),
           d_samples(tx * d_frame_samples), d_outputs(tx)

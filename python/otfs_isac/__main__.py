@@ -1,9 +1,12 @@
 """Entry point of the otfs-isac command."""
 
+import os
 import sys
 
 
 def main() -> None:
+    # GNU Radio logs to stdout by default, where it would corrupt the results.
+    os.environ.setdefault("GR_CONF_LOG_LOG_FILE", "stderr")
     try:
         from .cli.main import run_command
 
