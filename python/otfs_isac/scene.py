@@ -22,6 +22,7 @@ _WIDEST_ANGLE_DEG = 60
 _CLUTTER_SPREAD_DB = 20
 _FRONT_END_TAPS = 41
 _FRONT_END_RIPPLE = 0.02
+_CREST_FACTOR = 6.0
 
 
 def scene_random(config: Config, purpose: str) -> np.random.Generator:
@@ -113,3 +114,18 @@ def truth(config: Config, frame: int, frames: int = 1) -> dict[str, Any]:
         )
     targets.sort(key=lambda target: -(target["snr_db"] or 0))
     return {"frame": frame, "frames": frames, "time_s": frame * period_s, "detections": targets}
+
+
+def full_scales(config: Config) -> dict[str, float]:
+    """Amplitudes that `tx`, `radar` and `link` stay below, for storing them as integers."""
+    echoes_db = [echo.snr_db for echo in (*config.scene.targets, *clutter(config))]
+    if config.scene.leakage_db is not None:
+        echoes_db.append(config.scene.leakage_db)
+    paths_db = [path.snr_db for path in link_paths(config)]
+    beam_gain = 1 if config.waveform.mode == "search" else config.array.tx
+
+    def received(levels_db: list[float]) -> float:
+        in_phase = sum(10 ** (level_db / 20) for level_db in levels_db)
+        return _CREST_FACTOR * math.sqrt(config.scene.noise + beam_gain * in_phase**2) or 1.0
+
+    return {"tx": _CREST_FACTOR, "radar": received(echoes_db), "link": received(paths_db)}
