@@ -50,7 +50,7 @@ public:
           d_to_dopplers(d_symbols, Fft::forward, {d_cube.grid.columns}),
           d_spectra(d_cube.tx + d_cube.rx, AlignedVector<cf32>(d_symbols * d_symbol_samples)),
           d_values(d_cube.grid.cells() * d_cube.pairs()), d_pool(pool),
-          d_search(settings, d_cube.grid, pool)
+          d_search(settings, d_cube.grid, {double(d_symbols), double(d_symbol_samples)}, pool)
     {
         const AlignedVector<cf32> buffer(d_symbols *
                                          std::max(d_symbol_samples, d_cube.grid.columns));

@@ -4,6 +4,8 @@
 #include "dsp/radar/reference_methods/peak_shape.h"
 #include "dsp/radar/reference_methods/small_matrix.h"
 
+#include <numeric>
+
 namespace gr::otfs_isac::dsp {
 namespace {
 
@@ -17,7 +19,9 @@ constexpr double max_ghosts_per_peak = 0.02;
 constexpr double sidelobe_margin = 1.15;
 // What rounding and the refinement's tolerance leave of a wave, in power.
 constexpr double fit_remainder = 1e-6;
-constexpr double many_cells = 1e4;
+// An echo with less than this share of the noise's power is left in the noise estimate.
+constexpr double negligible_echo = 0.01;
+constexpr double many_cells = 2000;
 
 bool on_border(size_t index, size_t size) { return size > 2 && (index == 0 || index + 1 == size); }
 
@@ -28,14 +32,44 @@ double angle_probability(const Dwell& dwell)
     return std::min(dwell.false_alarm_probability, max_ghosts_per_peak / (1 + 3 * cells));
 }
 
+Echo as_echo(const CellGrid& grid, GridPoint place, double sine)
+{
+    return {double(grid.first_delay) + place.column,
+            (double(grid.first_bin) + place.row) * grid.bin_cycles, sine};
+}
+
+// Takes out the echo's signal and its derivatives, which absorb a small error in its place.
+void subtract_echo(Observation& observation, const Echo& echo)
+{
+    observation.place(0, {0, echo.delay, echo.doppler, echo.sine}, nullptr);
+    const size_t terms = observation.terms();
+    const TermProducts products = observation.products(0, 0);
+    std::array<cf64, term::count * term::count> inverse;
+    for (size_t row = 0; row < terms; ++row) {
+        std::copy_n(products[row].begin(), terms, &inverse[row * terms]);
+        // A term that is zero, such as the angle's with one antenna, gets no weight.
+        inverse[row * terms + row] =
+            products[row][row].real() > 0 ? products[row][row] * (1 + 1e-6) : 1;
+    }
+    invert_positive_definite(inverse.data(), terms);
+    const Terms projections = observation.project(0);
+    Terms weights{};
+    for (size_t row = 0; row < terms; ++row) {
+        weights[row] = std::inner_product(projections.begin(), projections.begin() + terms,
+                                          &inverse[row * terms], cf64());
+    }
+    observation.subtract(0, weights);
+}
+
 } // namespace
 
 NoncoherentSearch::NoncoherentSearch(const RadarSettings& settings, const CellGrid& grid,
-                                     ThreadPool& pool)
-    : d_max_targets(settings.max_targets), d_pool(pool), d_cfar(settings.cfar, grid),
-      d_floor(settings.arrays.rx_positions_wavelengths.size()), d_pursuit(settings.arrays),
-      d_power(grid.cells()), d_peak_values(settings.arrays.tx_positions_wavelengths.size() *
-                                           settings.arrays.rx_positions_wavelengths.size())
+                                     GridPoint period, ThreadPool& pool)
+    : d_max_targets(settings.max_targets), d_period(period), d_pool(pool),
+      d_cfar(settings.cfar, grid), d_floor(settings.arrays.rx_positions_wavelengths.size()),
+      d_pursuit(settings.arrays), d_power(grid.cells()),
+      d_peak_values(settings.arrays.tx_positions_wavelengths.size() *
+                    settings.arrays.rx_positions_wavelengths.size())
 {
     d_peaks.reserve((grid.rows + 1) / 2 * ((grid.columns + 1) / 2));
     d_candidates.reserve(candidates_per_target * d_max_targets + AnglePursuit::max_waves);
@@ -139,10 +173,13 @@ void NoncoherentSearch::split_peak(const CorrelationCube& cube, const Dwell& dwe
     const CellGrid& grid = cube.grid;
     const ArrayModel& array = dwell.array;
     const Peak& peak = d_peaks[index];
-    const PeakPatch patch(cube, peak.cell);
+    const auto read_pair = [&](const cf32* cell, size_t pair) { return cell[pair * grid.columns]; };
+    const auto read_wave = [&](const cf32* cell, size_t wave) {
+        return d_pursuit.amplitude(wave, cell, grid.columns);
+    };
+    const PeakPatch patch(cube, peak.cell, cube.pairs(), read_pair);
     for (size_t pair = 0; pair < cube.pairs(); ++pair) {
-        d_peak_values[pair] = cf32(patch.at_peak(
-            patch.values([&](const cf32* cell) { return cell[pair * grid.columns]; })));
+        d_peak_values[pair] = cf32(patch.at_peak(patch.values(read_pair, pair)));
     }
     const double probability = angle_probability(dwell);
     d_pursuit.pursue(d_peak_values.data(), -0.8 * std::log(probability));
@@ -156,22 +193,24 @@ void NoncoherentSearch::split_peak(const CorrelationCube& cube, const Dwell& dwe
     const auto first = ptrdiff_t(d_candidates.size());
     double leakage = 0;
     for (size_t wave = 0; wave < d_pursuit.waves(); ++wave) {
-        const auto read = [&](const cf32* cell) {
-            return d_pursuit.amplitude(wave, cell, grid.columns);
-        };
         const Floor floor = d_cfar.floor(grid, peak.cell, 1, [&](Cell cell) {
-            return float(std::norm(read(cube.at(cell.row, cell.column))));
+            return float(std::norm(read_wave(cube.at(cell.row, cell.column), wave)));
         });
-        const PeakPatch::Values values = patch.values(read);
+        const PeakPatch::Values values = patch.values(read_wave, wave);
         const double measured = std::abs(patch.at_peak(values));
-        const GridPoint place = patch.locate(values);
+        // An echo that shares the peak with a stronger one may lie in the next cell.
+        const Cell own_cell = patch.strongest_cell(values);
+        const PeakPatch own(cube, own_cell, 1,
+                            [&](const cf32* cell, size_t) { return read_wave(cell, wave); });
+        const double amplitude = std::abs(own.at_peak(own.values(read_wave, wave))) / own.gain();
         const double threshold =
             (floor.level + leakage) * cell_threshold(probability, 1, floor.cells);
         leakage += tx_share * (1 - tx_share) * floor.level + fit_remainder * measured * measured;
-        d_candidates.push_back(
-            {index, patch.peak(), measured, measured - std::sqrt(threshold), place,
-             measured / std::max(patch.gain(place), 0.5), d_pursuit.sine(wave), floor.level,
-             !on_border(peak.cell.row, grid.rows) && !on_border(peak.cell.column, grid.columns)});
+        const bool reportable =
+            !on_border(peak.cell.row, grid.rows) && !on_border(peak.cell.column, grid.columns);
+        d_candidates.push_back({index, patch.peak(), measured, measured - std::sqrt(threshold),
+                                own.peak(), amplitude, d_pursuit.sine(wave), floor.level,
+                                reportable});
     }
 
     const EigenvalueSums sent(array.gram(), cube.tx);
@@ -202,9 +241,9 @@ void NoncoherentSearch::drop_sidelobes(const CellGrid& grid, const ArrayModel& a
             if (stronger.peak != candidate.peak) {
                 sidelobes += sidelobe_margin * stronger.amplitude *
                              sidelobe_envelope(candidate.measured_at.row - stronger.place.row,
-                                               grid.rows_per_cell) *
+                                               grid.rows_per_cell, d_period.row) *
                              sidelobe_envelope(candidate.measured_at.column - stronger.place.column,
-                                               grid.columns_per_cell) *
+                                               grid.columns_per_cell, d_period.column) *
                              array.similarity(candidate.sine, stronger.sine);
             }
         }
@@ -215,25 +254,26 @@ void NoncoherentSearch::drop_sidelobes(const CellGrid& grid, const ArrayModel& a
     d_candidates.resize(kept);
 }
 
-// Nothing is cancelled, so the noise is known only through two upper bounds: the quietest
-// direction, and the received power less the echoes', as far as their amplitudes can be trusted.
-double NoncoherentSearch::noise_power(const Dwell& dwell) const
+// The floor holds the echoes' sidelobes, so it is no measure of the noise. Two upper bounds are:
+// the quietest direction, and what is left of the samples without the echoes. Only the reported
+// SNR depends on this.
+double NoncoherentSearch::noise_power(const CellGrid& grid, Observation& observation) const
 {
-    const double samples = dwell.observation.integrated_samples();
-    const double received = dwell.observation.noise_power();
-    double unexplained = received;
-    for (const Candidate& echo : d_candidates) {
-        unexplained -= echo.amplitude * echo.amplitude / (samples * double(dwell.array.live_rx()));
+    constexpr size_t sweeps = 2; // The second takes out what the echoes did to each other's fit.
+    for (size_t sweep = 0; sweep < sweeps; ++sweep) {
+        for (const Candidate& echo : d_candidates) {
+            const double energy = observation.noise_power() * observation.integrated_samples();
+            if (echo.amplitude * echo.amplitude > negligible_echo * energy) {
+                subtract_echo(observation, as_echo(grid, echo.place, echo.sine));
+            }
+        }
     }
-    const double uncertainty = 0.03 * (received - unexplained);
-    const double bound = std::max(unexplained, uncertainty);
-    const bool echoes_fill_the_array = d_floor.quietest_power() > 0.5 * received;
-    return echoes_fill_the_array ? bound : d_floor.quietest_power();
+    return std::min(observation.noise_power(), d_floor.quietest_power());
 }
 
 void NoncoherentSearch::report(const CellGrid& grid, const Dwell& dwell, Findings& findings) const
 {
-    const double noise = noise_power(dwell);
+    const double noise = noise_power(grid, dwell.observation);
     const double spread = std::hypot(dwell.array.tx_spread(), dwell.array.rx_spread());
     for (const Candidate& candidate : d_candidates) {
         if (!candidate.reportable) {
@@ -243,10 +283,7 @@ void NoncoherentSearch::report(const CellGrid& grid, const Dwell& dwell, Finding
             findings.limit_hit = true;
             return;
         }
-        Echo echo;
-        echo.delay = double(grid.first_delay) + candidate.place.column;
-        echo.doppler = (double(grid.first_bin) + candidate.place.row) * grid.bin_cycles;
-        echo.sine = candidate.sine;
+        Echo echo = as_echo(grid, candidate.place, candidate.sine);
         echo.energy_ratio = candidate.amplitude * candidate.amplitude / noise;
         // The errors are set by the floor in the echo's direction, which is more than the noise.
         const double floor_to_peak = std::sqrt(candidate.floor) / candidate.measured;

@@ -18,8 +18,9 @@ namespace gr::otfs_isac::dsp {
 class NoncoherentSearch
 {
 public:
-    /// `grid` gives the size of the cubes.
-    NoncoherentSearch(const RadarSettings& settings, const CellGrid& grid, ThreadPool& pool);
+    /// `grid` gives the size of the cubes, whose rows and columns repeat every `period`.
+    NoncoherentSearch(const RadarSettings& settings, const CellGrid& grid, GridPoint period,
+                      ThreadPool& pool);
 
     void run(const CorrelationCube& cube, const Dwell& dwell, Findings& findings);
 
@@ -47,10 +48,11 @@ private:
     void find_peaks(const CellGrid& grid, double probability);
     void split_peak(const CorrelationCube& cube, const Dwell& dwell, size_t index);
     void drop_sidelobes(const CellGrid& grid, const ArrayModel& array);
-    double noise_power(const Dwell& dwell) const;
+    double noise_power(const CellGrid& grid, Observation& observation) const;
     void report(const CellGrid& grid, const Dwell& dwell, Findings& findings) const;
 
     size_t d_max_targets;
+    GridPoint d_period;
     ThreadPool& d_pool;
     Cfar d_cfar;
     FloorModel d_floor;

@@ -9,7 +9,8 @@ class PaperDetector final : public Detector
 {
 public:
     PaperDetector(const RadarSettings& settings, const CellGrid& grid, ThreadPool& pool)
-        : d_search(settings, grid, pool)
+        : d_search(settings, grid, {1 / grid.bin_cycles, double(settings.waveform.body_samples)},
+                   pool)
     {
     }
 

@@ -1,7 +1,5 @@
 #include "dsp/radar/reference_methods/peak_patch.h"
 
-#include "dsp/radar/reference_methods/peak_shape.h"
-
 namespace gr::otfs_isac::dsp {
 namespace {
 
@@ -33,23 +31,6 @@ Weights interpolator(double offset, double width, ptrdiff_t reach)
     return weights;
 }
 
-/// Both axes' estimates.
-struct Offsets {
-    PeakOffset row;
-    PeakOffset column;
-
-    explicit Offsets(const CellGrid& grid) : row(grid.rows_per_cell), column(grid.columns_per_cell)
-    {
-    }
-
-    void add(const PeakPatch::Values& patch)
-    {
-        row.add(patch[0][1], patch[1][1], patch[2][1]);
-        column.add(patch[1][0], patch[1][1], patch[1][2]);
-    }
-    GridPoint cells(double limit) const { return {row.cells(limit), column.cells(limit)}; }
-};
-
 } // namespace
 
 PeakPatch::PeakPatch(const CorrelationCube& cube, Cell centre)
@@ -57,18 +38,13 @@ PeakPatch::PeakPatch(const CorrelationCube& cube, Cell centre)
       d_row_reach(centre.row > 0 && centre.row + 1 < cube.grid.rows ? 1 : 0),
       d_column_reach(centre.column > 0 && centre.column + 1 < cube.grid.columns ? 1 : 0)
 {
-    Offsets offsets(cube.grid);
-    for (size_t pair = 0; pair < cube.pairs(); ++pair) {
-        offsets.add(values([&](const cf32* cell) { return cell[pair * cube.grid.columns]; }));
-    }
-    d_offset = offsets.cells(0.5);
-    d_row_weights = interpolator(d_offset.row, cube.grid.rows_per_cell, d_row_reach);
-    d_column_weights = interpolator(d_offset.column, cube.grid.columns_per_cell, d_column_reach);
 }
 
-GridPoint PeakPatch::absolute(GridPoint offset) const
+void PeakPatch::aim(GridPoint offset)
 {
-    return {double(d_centre.row) + offset.row, double(d_centre.column) + offset.column};
+    d_offset = offset;
+    d_row_weights = interpolator(offset.row, d_cube.grid.rows_per_cell, d_row_reach);
+    d_column_weights = interpolator(offset.column, d_cube.grid.columns_per_cell, d_column_reach);
 }
 
 cf64 PeakPatch::at_peak(const Values& patch) const
@@ -82,20 +58,23 @@ cf64 PeakPatch::at_peak(const Values& patch) const
     return value;
 }
 
-GridPoint PeakPatch::locate(const Values& patch) const
+double PeakPatch::gain() const
 {
-    // An echo that shares the peak with a stronger one may lie in the next cell.
-    Offsets offsets(d_cube.grid);
-    offsets.add(patch);
-    return absolute(offsets.cells(1));
+    return response_to(d_row_weights, d_offset.row, d_cube.grid.rows_per_cell) *
+           response_to(d_column_weights, d_offset.column, d_cube.grid.columns_per_cell);
 }
 
-double PeakPatch::gain(GridPoint point) const
+Cell PeakPatch::strongest_cell(const Values& patch) const
 {
-    const CellGrid& grid = d_cube.grid;
-    return response_to(d_row_weights, point.row - double(d_centre.row), grid.rows_per_cell) *
-           response_to(d_column_weights, point.column - double(d_centre.column),
-                       grid.columns_per_cell);
+    Cell best{1, 1};
+    for (size_t row = 0; row < patch.size(); ++row) {
+        for (size_t column = 0; column < patch.size(); ++column) {
+            if (std::norm(patch[row][column]) > std::norm(patch[best.row][best.column])) {
+                best = {row, column};
+            }
+        }
+    }
+    return {d_centre.row + best.row - 1, d_centre.column + best.column - 1};
 }
 
 } // namespace gr::otfs_isac::dsp

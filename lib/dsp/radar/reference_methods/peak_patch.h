@@ -2,6 +2,7 @@
 
 #include "dsp/radar/cfar.h"
 #include "dsp/radar/correlation_cube.h"
+#include "dsp/radar/reference_methods/peak_shape.h"
 
 #include <array>
 
@@ -21,19 +22,35 @@ public:
     /// Along an axis where a neighbour is off the grid, both are zero.
     using Values = std::array<std::array<cf64, 3>, 3>;
 
-    /// Finds the peak from all antenna pairs together.
-    PeakPatch(const CorrelationCube& cube, Cell centre);
-
-    GridPoint peak() const { return absolute(d_offset); }
-
-    /// `read(first pair's address)` gives one channel's value in a cell.
+    /// Finds the peak from several channels together. `read(cell, channel)` gives a channel's
+    /// value, from the address of the cell's first pair.
     template <typename Read>
-    Values values(const Read& read) const
+    PeakPatch(const CorrelationCube& cube, Cell centre, size_t channels, const Read& read)
+        : PeakPatch(cube, centre)
+    {
+        PeakOffset row(cube.grid.rows_per_cell);
+        PeakOffset column(cube.grid.columns_per_cell);
+        for (size_t channel = 0; channel < channels; ++channel) {
+            const Values patch = values(read, channel);
+            row.add(patch[0][1], patch[1][1], patch[2][1]);
+            column.add(patch[1][0], patch[1][1], patch[1][2]);
+        }
+        aim({row.cells(), column.cells()});
+    }
+
+    GridPoint peak() const
+    {
+        return {double(d_centre.row) + d_offset.row, double(d_centre.column) + d_offset.column};
+    }
+
+    template <typename Read>
+    Values values(const Read& read, size_t channel) const
     {
         Values patch{};
         for (ptrdiff_t down = -d_row_reach; down <= d_row_reach; ++down) {
             for (ptrdiff_t across = -d_column_reach; across <= d_column_reach; ++across) {
-                const cf64 value = read(d_cube.at(d_centre.row + down, d_centre.column + across));
+                const cf64 value =
+                    read(d_cube.at(d_centre.row + down, d_centre.column + across), channel);
                 patch[down + 1][across + 1] = down == 0 ? value : -value;
             }
         }
@@ -44,14 +61,15 @@ public:
     /// of an echo between the cells.
     cf64 at_peak(const Values& patch) const;
 
-    /// Where one channel's own peak is.
-    GridPoint locate(const Values& patch) const;
+    /// What at_peak() gives for an echo of unit amplitude there.
+    double gain() const;
 
-    /// What at_peak() gives for an echo of unit amplitude at `point`.
-    double gain(GridPoint point) const;
+    /// The cell in which a channel is strongest.
+    Cell strongest_cell(const Values& patch) const;
 
 private:
-    GridPoint absolute(GridPoint offset) const;
+    PeakPatch(const CorrelationCube& cube, Cell centre);
+    void aim(GridPoint offset);
 
     const CorrelationCube& d_cube;
     Cell d_centre;

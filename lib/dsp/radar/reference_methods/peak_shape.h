@@ -14,10 +14,10 @@ inline double peak_response(double distance, double width)
     return std::abs(angle) < 1e-9 ? 1 : std::sin(angle) / angle;
 }
 
-/// No response is larger than this.
-inline double sidelobe_envelope(double distance, double width)
+/// No response is larger than this, on an axis that repeats every `period` cells.
+inline double sidelobe_envelope(double distance, double width, double period)
 {
-    return 1 / std::max(1.0, pi * std::abs(distance) / width);
+    return 1 / std::max(1.0, period * std::abs(std::sin(pi * distance / period)) / width);
 }
 
 /// Where the peak is, from three neighbouring samples of it in any number of channels. Distance
@@ -33,11 +33,8 @@ public:
         d_bend += ((after + before - d_recurrence * centre) * std::conj(centre)).real();
     }
 
-    /// In cells from the centre, and at most `limit`.
-    double cells(double limit) const
-    {
-        return d_bend > 0 ? std::clamp(d_slope / d_bend, -limit, limit) : 0;
-    }
+    /// In cells from the centre, which is the strongest of the three.
+    double cells() const { return d_bend > 0 ? std::clamp(d_slope / d_bend, -0.6, 0.6) : 0; }
 
 private:
     double d_recurrence;
