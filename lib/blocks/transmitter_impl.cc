@@ -1,3 +1,4 @@
+#include "blocks/logging_refusals.h"
 #include "blocks/pending_output.h"
 #include "blocks/stream_tags.h"
 #include "blocks/windows_message.h"
@@ -56,13 +57,11 @@ private:
     void listen(const char* name, void (transmitter_impl::*handler)(const pmt::pmt_t&))
     {
         message_port_register_in(pmt::intern(name));
-        set_msg_handler(pmt::intern(name), [this, name, handler](const pmt::pmt_t& message) {
-            try {
+        set_msg_handler(
+            pmt::intern(name),
+            logging_refusals(d_logger, name, [this, handler](const pmt::pmt_t& message) {
                 (this->*handler)(message);
-            } catch (const std::invalid_argument& error) {
-                d_logger->error("{} message ignored: {}", name, error.what());
-            }
-        });
+            }));
     }
 
     void queue_packet(const pmt::pmt_t& message)

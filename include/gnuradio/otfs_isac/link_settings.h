@@ -27,8 +27,13 @@ struct ReceiverSettings {
 struct LinkPath {
     double delay_s = 0;
     double doppler_hz = 0;
-    /// From each transmit antenna, with the phase that it has at the body's first sample.
+    /// From each transmit antenna, with the phase that it has at the first sample of frame 0.
     std::vector<std::complex<double>> gains;
+};
+
+struct KnownChannel {
+    std::vector<LinkPath> paths; ///< At most 48
+    double noise_power = 1;      ///< For each sample
 };
 
 } // namespace gr::otfs_isac

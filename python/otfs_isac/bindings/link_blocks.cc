@@ -1,5 +1,7 @@
 #include "common.h"
 
+#include <gnuradio/otfs_isac/lmmse_demodulator.h>
+#include <gnuradio/otfs_isac/receiver.h>
 #include <gnuradio/otfs_isac/transmitter.h>
 
 using namespace gr::otfs_isac;
@@ -12,4 +14,11 @@ PYBIND11_MODULE(link_blocks, module)
         module, "transmitter")
         .def(py::init(&transmitter::make))
         .def("packets_dropped", &transmitter::packets_dropped);
+    py::class_<receiver, gr::block, gr::basic_block, receiver::sptr>(module, "receiver")
+        .def(py::init(&receiver::make))
+        .def("frames_ok", &receiver::frames_ok)
+        .def("frames_lost", &receiver::frames_lost);
+    py::class_<lmmse_demodulator, gr::block, gr::basic_block, lmmse_demodulator::sptr>(
+        module, "lmmse_demodulator")
+        .def(py::init(&lmmse_demodulator::make));
 }

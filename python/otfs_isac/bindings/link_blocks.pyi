@@ -1,8 +1,18 @@
 from gnuradio import gr
 
-from .link import TransmitterSettings
-from .waveform import Windows
+from .link import KnownChannel, ReceiverSettings, TransmitterSettings
+from .waveform import Waveform, Windows
 
 class transmitter(gr.sync_block):
     def __init__(self, settings: TransmitterSettings, windows: Windows, /) -> None: ...
     def packets_dropped(self) -> int: ...
+
+class receiver(gr.block):
+    def __init__(self, settings: ReceiverSettings, /) -> None: ...
+    def frames_ok(self) -> int: ...
+    def frames_lost(self) -> int: ...
+
+class lmmse_demodulator(gr.block):
+    def __init__(
+        self, waveform: Waveform, tx: int, channel: KnownChannel, windows: Windows, probes: int, /
+    ) -> None: ...

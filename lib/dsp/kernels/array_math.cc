@@ -1,0 +1,162 @@
+#include "dsp/kernels/array_math.h"
+
+#include "dsp/kernels/simd.h"
+
+#undef HWY_TARGET_INCLUDE
+#define HWY_TARGET_INCLUDE "dsp/kernels/array_math.cc"
+#include <hwy/foreach_target.h>
+
+#include <hwy/highway.h>
+
+#include "dsp/kernels/complex-inl.h"
+
+#include <array>
+
+HWY_BEFORE_NAMESPACE();
+namespace gr::otfs_isac::dsp::HWY_NAMESPACE {
+namespace {
+
+// sum + a * b
+HWY_INLINE Complexes add_product(const Complexes& sum, const Complexes& a, const Complexes& b)
+{
+    return {hn::NegMulAdd(a.im, b.im, hn::MulAdd(a.re, b.re, sum.re)),
+            hn::MulAdd(a.im, b.re, hn::MulAdd(a.re, b.im, sum.im))};
+}
+
+template <bool Conjugate, bool Add>
+void product(const cf32* a, const cf32* b, cf32* out, size_t count)
+{
+    size_t index = 0;
+    for (; index + lanes <= count; index += lanes) {
+        const Complexes sum = Add ? load_samples(out + index) : zeros();
+        const Complexes left = load_samples(a + index);
+        const Complexes right = load_samples(b + index);
+        store_samples(Conjugate ? add_correlation(sum, left, right) : add_product(sum, left, right),
+                      out + index);
+    }
+    for (; index < count; ++index) {
+        out[index] =
+            (Add ? out[index] : cf32()) + (Conjugate ? std::conj(a[index]) : a[index]) * b[index];
+    }
+}
+
+void weigh(const float* weights, const cf32* a, cf32* out, size_t count)
+{
+    size_t index = 0;
+    for (; index + lanes <= count; index += lanes) {
+        const Floats weight = hn::LoadU(float_tag, weights + index);
+        const Complexes value = load_samples(a + index);
+        store_samples({hn::Mul(weight, value.re), hn::Mul(weight, value.im)}, out + index);
+    }
+    for (; index < count; ++index) {
+        out[index] = weights[index] * a[index];
+    }
+}
+
+void add_scaled(cf32 scale, const cf32* a, cf32* out, size_t count)
+{
+    const Complexes factor = broadcast(scale);
+    size_t index = 0;
+    for (; index + lanes <= count; index += lanes) {
+        store_samples(add_product(load_samples(out + index), factor, load_samples(a + index)),
+                      out + index);
+    }
+    for (; index < count; ++index) {
+        out[index] += scale * a[index];
+    }
+}
+
+void combine(const float* a, float scale, const float* b, float* out, size_t count)
+{
+    const Floats factor = hn::Set(float_tag, scale);
+    size_t index = 0;
+    for (; index + lanes <= count; index += lanes) {
+        hn::StoreU(
+            hn::MulAdd(factor, hn::LoadU(float_tag, b + index), hn::LoadU(float_tag, a + index)),
+            float_tag, out + index);
+    }
+    for (; index < count; ++index) {
+        out[index] = a[index] + scale * b[index];
+    }
+}
+
+void add_power(const cf32* a, float* out, size_t count)
+{
+    size_t index = 0;
+    for (; index + lanes <= count; index += lanes) {
+        const Complexes value = load_samples(a + index);
+        const Floats sum = hn::MulAdd(value.re, value.re, hn::LoadU(float_tag, out + index));
+        hn::StoreU(hn::MulAdd(value.im, value.im, sum), float_tag, out + index);
+    }
+    for (; index < count; ++index) {
+        out[index] += std::norm(a[index]);
+    }
+}
+
+float dot(const float* a, const float* b, size_t count)
+{
+    Complexes sums = zeros(); // Two chains of additions hide their latency.
+    size_t index = 0;
+    for (; index + 2 * lanes <= count; index += 2 * lanes) {
+        sums.re =
+            hn::MulAdd(hn::LoadU(float_tag, a + index), hn::LoadU(float_tag, b + index), sums.re);
+        sums.im = hn::MulAdd(hn::LoadU(float_tag, a + index + lanes),
+                             hn::LoadU(float_tag, b + index + lanes), sums.im);
+    }
+    float sum = hn::GetLane(hn::SumOfLanes(float_tag, hn::Add(sums.re, sums.im)));
+    for (; index < count; ++index) {
+        sum += a[index] * b[index];
+    }
+    return sum;
+}
+
+void mix_tones(const cf32* weights, const float* tables, size_t tones, cf32* out)
+{
+    constexpr size_t block = ArrayMath::tone_block;
+    constexpr size_t rows = 4;
+    for (size_t first = 0; first < block; first += rows * lanes) {
+        std::array<Complexes, rows> sums{zeros(), zeros(), zeros(), zeros()};
+        for (size_t tone = 0; tone < tones; ++tone) {
+            const Complexes weight = broadcast(weights[tone]);
+            const float* table = tables + 2 * block * tone + first;
+#pragma GCC unroll 4
+            for (size_t row = 0; row < rows; ++row) {
+                sums[row] = add_product(sums[row], weight,
+                                        {hn::LoadU(float_tag, table + row * lanes),
+                                         hn::LoadU(float_tag, table + block + row * lanes)});
+            }
+        }
+#pragma GCC unroll 4
+        for (size_t row = 0; row < rows; ++row) {
+            store_samples(sums[row], out + first + row * lanes);
+        }
+    }
+}
+
+ArrayMath array_math()
+{
+    return {product<false, false>,
+            product<false, true>,
+            product<true, false>,
+            product<true, true>,
+            weigh,
+            add_scaled,
+            combine,
+            add_power,
+            dot,
+            mix_tones};
+}
+
+} // namespace
+} // namespace gr::otfs_isac::dsp::HWY_NAMESPACE
+HWY_AFTER_NAMESPACE();
+
+#if HWY_ONCE
+namespace gr::otfs_isac::dsp {
+
+HWY_EXPORT(array_math);
+
+ArrayMath ArrayMath::dispatch() { return HWY_DYNAMIC_DISPATCH(array_math)(); }
+
+} // namespace gr::otfs_isac::dsp
+#endif

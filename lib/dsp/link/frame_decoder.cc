@@ -1,0 +1,365 @@
+#include "dsp/link/frame_decoder.h"
+
+namespace gr::otfs_isac::dsp {
+namespace {
+
+constexpr int max_solver_steps = 100;
+constexpr int max_header_steps = 12;
+constexpr int max_passes = 12;
+// The cyclic model and single precision are no better than this, against a body of unit power.
+constexpr double least_noise_power = 1e-5;
+
+/// About the largest mean squared error at which frames still decode.
+double tolerable_error(const FrameHeader& header)
+{
+    constexpr std::array modulation_db{1.5, 4.5, 10.0, 15.0};
+    constexpr std::array code_rate_db{0.0, 2.5, 4.0, 10.0};
+    const double sinr_db =
+        modulation_db[size_t(header.modulation)] + code_rate_db[size_t(header.code_rate)];
+    return 1 / (1 + std::pow(10, sinr_db / 10));
+}
+
+} // namespace
+
+FrameDecoder::FrameDecoder(const FrameFormat& format, bool stop_early)
+    : d_format(format), d_stop_early(stop_early), d_state(format.tx()), d_predicted(format.tx()),
+      d_extractor(format.waveform()), d_equaliser(format),
+      d_map(format.waveform(), format.tx(), LinkState::max_region_delays(format.waveform())),
+      d_fitter(format.tx()), d_header_codec(format), d_payload_codec(format),
+      d_known(format.slots()), d_overhead_estimates(format.overhead_slots()),
+      d_estimates(format.data_slots()), d_reliabilities(format.data_slots()),
+      d_rest(format.waveform().body_samples)
+{
+}
+
+FrameDecoder::Outcome FrameDecoder::decode(const SampleHistory& history, bool header_only)
+{
+    d_history = &history;
+    d_pilots_seen = false;
+    d_state.frame %= d_format.frame_period();
+    if (!d_extractor.extract(history, d_state)) {
+        return Outcome::absent;
+    }
+    d_predicted = d_state;
+    d_equaliser.set_pattern(d_state.frame % FrameFormat::patterns);
+    d_format.pattern_symbols(d_state.frame % FrameFormat::patterns, d_known.data());
+
+    bool is_predicted = false;
+    if (d_state.channel.paths > 0) {
+        d_equaliser.set_channel(d_state.channel);
+        is_predicted = match_header() || solve_header();
+    }
+    if (!is_predicted && !acquire_header()) {
+        return d_pilots_seen ? Outcome::pilots_only : Outcome::absent;
+    }
+    if (header_only) {
+        return Outcome::header_only;
+    }
+    is_predicted = is_predicted && d_state.channel.antennas == antennas(d_header.is_track) &&
+                   prediction_holds();
+    bool decoded = is_predicted && decode_payload(true);
+    // A frame that fails on a channel as good as the last frame's has failed for its noise.
+    const bool is_stale = !is_predicted || d_state.channel.paths == 0 ||
+                          d_state.channel.noise_power > 2 * d_predicted.channel.noise_power;
+    if (!decoded && is_stale) {
+        std::fill(d_estimates.begin(), d_estimates.end(), cf32());
+        d_error_vector_power = 1;
+        decoded = estimate_from_scratch(d_format.overhead_slots()) && decode_payload(false);
+    }
+    if (decoded) {
+        learn_from_payload();
+    }
+    return decoded ? Outcome::decoded : Outcome::header_only;
+}
+
+FrameDecoder::Outcome FrameDecoder::decode_known(const cf32* body, uint64_t frame,
+                                                 const KnownChannel& known)
+{
+    Multipath& channel = d_state.channel;
+    channel.assign(known, d_format.waveform(), d_format.tx(), frame, {});
+    const double scale = channel.normalise();
+    d_extractor.take(body, scale, channel.remove_mean_doppler());
+    d_state.frame = frame % d_format.frame_period();
+    d_state.is_numbered = true;
+    d_equaliser.set_pattern(frame % FrameFormat::patterns);
+    d_format.pattern_symbols(frame % FrameFormat::patterns, d_known.data());
+    d_equaliser.set_channel(channel);
+    if (!match_header() && !solve_header()) {
+        return Outcome::pilots_only;
+    }
+    d_equaliser.set_known(d_known.data(), d_format.overhead_slots(), channel.antennas);
+    d_equaliser.subtract_known(d_extractor.body(), d_rest.data());
+    return equalise_and_decode() ? Outcome::decoded : Outcome::header_only;
+}
+
+bool FrameDecoder::accept_header(const cf32* symbols)
+{
+    const auto header = d_header_codec.decode(d_state.frame % FrameFormat::patterns, symbols);
+    if (!header) {
+        return false;
+    }
+    if (header->version != FrameHeader::current_version ||
+        header->payload_bytes > d_payload_codec.capacity(header->modulation, header->code_rate)) {
+        ++d_foreign_headers;
+        return false;
+    }
+    d_header = *header;
+    d_state.frame = d_header.frame;
+    d_state.is_numbered = true;
+    d_state.is_track = d_header.is_track;
+    d_header_codec.encode(d_header, d_known.data());
+    d_equaliser.set_data_layout(d_header);
+    return true;
+}
+
+// The header is so strongly coded that a matched filter usually does.
+bool FrameDecoder::match_header()
+{
+    cf32* const symbols = d_overhead_estimates.data();
+    d_equaliser.match_overhead(d_extractor.body(), symbols);
+    cf32 common_gain = 0;
+    for (size_t slot = 0; slot < d_format.pilot_slots(); ++slot) {
+        common_gain += symbols[slot] * std::conj(d_known[slot]);
+    }
+    for (size_t slot = d_format.pilot_slots(); slot < d_format.overhead_slots(); ++slot) {
+        symbols[slot] *= std::conj(common_gain);
+    }
+    return accept_header(symbols + d_format.pilot_slots());
+}
+
+bool FrameDecoder::solve_header()
+{
+    if (d_state.is_numbered) {
+        FrameHeader expected;
+        expected.frame = d_state.frame;
+        d_equaliser.set_data_layout(expected);
+    }
+    d_references =
+        &d_equaliser.set_known(d_known.data(), d_format.pilot_slots(), d_state.channel.antennas);
+    d_equaliser.subtract_known(d_extractor.body(), d_rest.data());
+    d_equaliser.start(d_rest.data());
+    for (int step = 0; step < max_header_steps && d_equaliser.step() > 1e-3; ++step) {
+    }
+    d_equaliser.read_header(d_overhead_estimates.data());
+    return accept_header(d_overhead_estimates.data());
+}
+
+bool FrameDecoder::acquire_header()
+{
+    // A beam looks like equal antennas, so search mode fits both; but it has more to estimate.
+    const bool was_track = d_predicted.is_track;
+    for (const bool is_track : {was_track, !was_track}) {
+        if (is_track != was_track && d_format.tx() == 1) {
+            break;
+        }
+        d_state = d_predicted;
+        d_state.is_track = is_track;
+        if (!estimate_from_scratch(d_format.pilot_slots())) {
+            continue;
+        }
+        for (int pass = 0; pass < 3 && d_state.channel.paths > 0; ++pass) {
+            d_equaliser.set_channel(d_state.channel);
+            if (match_header() || solve_header()) {
+                return true;
+            }
+            refine_from_pilots(d_format.pilot_slots());
+        }
+    }
+    return false;
+}
+
+void FrameDecoder::recentre()
+{
+    d_state.recentre(d_format.waveform());
+    d_extractor.extract(*d_history, d_state);
+}
+
+void FrameDecoder::measure_residual(const Rows<cf32>& references)
+{
+    d_map.measure(d_rest.data(), references, d_state.channel.antennas,
+                  d_state.region(d_format.waveform()));
+}
+
+// The data count as noise here, so this is rough.
+bool FrameDecoder::estimate_from_scratch(size_t known_slots)
+{
+    Multipath& channel = d_state.channel;
+    channel.paths = 0;
+    channel.antennas = antennas(d_state.is_track);
+    const Rows<cf32>& pilots = d_equaliser.set_known(d_known.data(), known_slots, channel.antennas);
+    d_extractor.extract(*d_history, d_state);
+    std::copy_n(d_extractor.body(), d_rest.size(), d_rest.begin());
+    measure_residual(pilots);
+    d_fitter.refine(d_map, channel);
+    const auto unknowns = double(channel.paths * (channel.antennas + 1));
+    d_pilots_seen = d_pilots_seen || channel.power() * double(channel.antennas) >
+                                         (2 * unknowns + 30) * d_map.noise();
+    if (channel.paths == 0) {
+        return false;
+    }
+    const double error = unknowns / double(known_slots);
+    channel.noise_power = std::max(1 - channel.power(), 0.0) + error + 0.02;
+    recentre();
+    return true;
+}
+
+// Follows a jump in the gain or phase that all paths share.
+bool FrameDecoder::prediction_holds()
+{
+    Multipath& channel = d_state.channel;
+    d_references =
+        &d_equaliser.set_known(d_known.data(), d_format.overhead_slots(), channel.antennas);
+    const cf64 gain = d_equaliser.subtract_known(d_extractor.body(), d_rest.data());
+    const double power = channel.power();
+    if (std::norm(gain - 1.0) * power * double(d_format.overhead_slots()) < 8) {
+        return true;
+    }
+    // The body has unit power, of which the last frame's noise had this share.
+    const double noise_share = channel.noise_power / (channel.noise_power + power);
+    if (std::norm(gain) * power < 0.6 * (1 - noise_share)) {
+        return false;
+    }
+    channel.scale(gain);
+    d_predicted.channel.noise_power = channel.noise_power *= std::norm(gain);
+    d_equaliser.set_channel(channel);
+    d_equaliser.subtract_known(d_extractor.body(), d_rest.data());
+    return true;
+}
+
+// The solver's residual holds little of the data, so the pilots show far more in it than in the
+// body; and being known, they cannot confirm the estimate's own errors as decisions can.
+double FrameDecoder::refine_from_pilots(size_t known_slots)
+{
+    const double share = d_equaliser.extrinsic_residual(d_rest.data());
+    measure_residual(d_equaliser.set_known(d_known.data(), known_slots, d_state.channel.antennas));
+    d_fitter.refine(d_map, d_state.channel);
+    d_state.channel.noise_power = std::max(d_map.residual_power() * share, least_noise_power);
+    return d_state.channel.noise_power;
+}
+
+// Returns the power that is left.
+double FrameDecoder::subtract_decisions()
+{
+    cf32* const decisions = d_known.data() + d_format.overhead_slots();
+    d_payload_codec.encode_decisions(d_header, decisions);
+    d_math.combine_samples(d_estimates.data(), -1, decisions, d_rest.data(), d_estimates.size());
+    d_error_vector_power = d_math.energy(d_rest.data(), d_estimates.size()) / d_estimates.size();
+    d_references = &d_equaliser.set_known(d_known.data(), d_known.size(), d_state.channel.antennas);
+    d_equaliser.subtract_known(d_extractor.body(), d_rest.data());
+    return d_math.energy(d_rest.data(), d_rest.size()) / double(d_known.size());
+}
+
+// Weak paths beside a strong one can mimic a clock offset, and then hide it for good. So until it
+// has been measured on a decoded frame, measure it without them. Follows subtract_decisions().
+void FrameDecoder::measure_clock()
+{
+    Multipath& channel = d_state.channel;
+    for (size_t path = channel.paths; path-- > 0;) {
+        for (size_t other = 0; other < channel.paths; ++other) {
+            if (std::abs(channel.delays[path] - channel.delays[other]) < 3 &&
+                channel.path_power(path) < 0.03 * channel.path_power(other)) {
+                channel.remove(path);
+                break;
+            }
+        }
+    }
+    d_equaliser.set_channel(channel);
+    d_equaliser.subtract_known(d_extractor.body(), d_rest.data());
+    d_state.clock_variance = LinkState::unknown_clock_variance;
+    d_extractor.refine_clock(d_rest.data(),
+                             d_math.energy(d_rest.data(), d_rest.size()) / d_known.size(), d_state);
+    d_extractor.extract(*d_history, d_state);
+    d_equaliser.subtract_known(d_extractor.body(), d_rest.data());
+}
+
+// Follows subtract_decisions(). Returns the share of the residual that the new estimate explains.
+double FrameDecoder::refine_from_decisions()
+{
+    Multipath& channel = d_state.channel;
+    if (!d_state.knows_clock) {
+        measure_clock();
+    }
+    measure_residual(*d_references);
+    const double before = d_map.residual_power();
+    const double explained = d_fitter.refine(d_map, channel) * d_rest.size() / d_known.size() +
+                             d_extractor.refine_clock(d_rest.data(), before, d_state);
+    const double fitted = double(channel.paths * (channel.antennas + 1)) / double(d_known.size());
+    channel.noise_power = std::max(
+        {(before - explained) / std::max(1 - fitted, 0.5), 0.05 * before, least_noise_power});
+    return 1 - channel.noise_power / before;
+}
+
+bool FrameDecoder::equalise_and_decode()
+{
+    // Each step gains a like share of what is left, so a small one means that little is.
+    const double tolerable = tolerable_error(d_header);
+    double enough = d_stop_early ? 0.15 * tolerable : 0;
+    d_equaliser.start(d_rest.data());
+    for (int step = 1;; ++step) {
+        const double gain = d_equaliser.step();
+        const double error =
+            std::max(0.98 - d_equaliser.recovered_share(),
+                     d_state.channel.noise_power / (1 + d_state.channel.noise_power));
+        const bool converged = gain < 0.002 * error || step == max_solver_steps;
+        if (converged || gain < enough) {
+            d_equaliser.read_data(d_estimates.data(), d_reliabilities.data());
+            const bool decoded =
+                d_payload_codec.decode(d_header, d_estimates.data(), d_reliabilities.data());
+            if (decoded || converged) {
+                return decoded;
+            }
+            enough = gain / 4;
+        }
+    }
+}
+
+// A predicted channel has been set already, and its pilots subtracted.
+bool FrameDecoder::decode_payload(bool is_predicted)
+{
+    Multipath& channel = d_state.channel;
+    const size_t overhead = d_format.overhead_slots();
+    double least_noise = is_predicted ? channel.noise_power : HUGE_VAL;
+    int idle_passes = 0;
+    for (int pass = 0; channel.paths > 0; ++pass) {
+        if (pass > 0 || !is_predicted) {
+            d_equaliser.set_channel(channel);
+            d_equaliser.set_known(d_known.data(), overhead, channel.antennas);
+            d_equaliser.subtract_known(d_extractor.body(), d_rest.data());
+        }
+        if (equalise_and_decode()) {
+            return true;
+        }
+        const double share = d_equaliser.extrinsic_residual(d_rest.data());
+        const double noise = share * d_math.energy(d_rest.data(), d_rest.size()) / d_known.size();
+        const bool decisions_fit = subtract_decisions() < 2 * noise && (is_predicted || pass > 0);
+        if (decisions_fit) {
+            refine_from_decisions();
+        } else {
+            d_equaliser.set_known(d_known.data(), overhead, channel.antennas);
+            refine_from_pilots(overhead);
+        }
+        idle_passes = channel.noise_power < 0.9 * least_noise ? 0 : idle_passes + 1;
+        least_noise = std::min(least_noise, channel.noise_power);
+        if (idle_passes == (is_predicted ? 2 : 3) || pass == max_passes) {
+            break;
+        }
+        recentre();
+    }
+    return false;
+}
+
+void FrameDecoder::learn_from_payload()
+{
+    for (int pass = 0;; ++pass) {
+        subtract_decisions();
+        const double explained = refine_from_decisions();
+        if (explained < 0.25 || pass == 4 || d_state.channel.paths == 0) {
+            d_state.knows_clock = true;
+            return;
+        }
+        recentre();
+        d_equaliser.set_channel(d_state.channel);
+    }
+}
+
+} // namespace gr::otfs_isac::dsp

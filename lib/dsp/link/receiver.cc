@@ -1,0 +1,242 @@
+#include "dsp/link/receiver.h"
+
+namespace gr::otfs_isac::dsp {
+namespace {
+
+using Outcome = FrameDecoder::Outcome;
+
+constexpr size_t patterns = FrameFormat::patterns;
+// Frames are decoded in pairs from one prediction, whatever the number of threads.
+constexpr size_t lanes = 2;
+constexpr size_t misses_before_search = 2;
+constexpr size_t misses_before_unlock = 1024;
+constexpr int64_t max_look_back_samples = 1 << 23;
+// Searching for every pattern is slow, so noise must not cause it for long: frames earn it.
+constexpr size_t max_search_credit = 4 * patterns;
+constexpr size_t credit_per_frame = patterns / 2;
+
+double decibels(double ratio) { return 10 * std::log10(std::max(ratio, 1e-30)); }
+
+} // namespace
+
+Receiver::Receiver(const ReceiverSettings& settings)
+    : d_format(settings.waveform, settings.tx), d_frame_samples(settings.waveform.frame_samples()),
+      d_slack_samples(3 * int64_t(settings.waveform.prefix_samples) +
+                      64 * int64_t(settings.waveform.body_samples / d_format.slots() + 1)),
+      d_look_back_frames(
+          std::clamp<int64_t>(max_look_back_samples / d_frame_samples, 3, patterns + 2)),
+      d_search(d_format, settings.max_carrier_offset_hz),
+      d_history((d_look_back_frames + 5) * d_frame_samples + 2 * d_search.span() +
+                3 * d_slack_samples),
+      d_pool(std::min(settings.threads, lanes)), d_assembler(d_format), d_last_seen(settings.tx),
+      d_unread_from(-d_frame_samples / 16 - int64_t(settings.waveform.prefix_samples)),
+      d_search_from(-d_frame_samples / 16), d_search_credit(max_search_credit)
+{
+    for (size_t lane = 0; lane < lanes; ++lane) {
+        d_decoders.emplace_back(d_format, settings.stop_early);
+    }
+    d_report.paths.reserve(Multipath::max_paths);
+}
+
+uint64_t Receiver::foreign_headers() const
+{
+    return d_decoders[0].foreign_headers() + d_decoders[1].foreign_headers();
+}
+
+void Receiver::process(const cf32* samples, size_t count, const Sink& sink)
+{
+    while (count > 0) {
+        const size_t piece = std::min(count, size_t(d_frame_samples));
+        d_history.append(samples, piece);
+        samples += piece;
+        count -= piece;
+        run(sink);
+    }
+}
+
+void Receiver::flush(const Sink& sink)
+{
+    d_ended = true;
+    d_search_credit = max_search_credit;
+    run(sink);
+    d_ended = false;
+}
+
+void Receiver::run(const Sink& sink)
+{
+    const auto body = int64_t(d_format.waveform().body_samples);
+    while (true) {
+        if (!is_search_due()) {
+            if (const size_t count = frames_ready()) {
+                decode_frames(count, sink);
+                continue;
+            }
+            if (!d_ended) {
+                return;
+            }
+        }
+        if (!has_samples_to(d_search_from + int64_t(d_search.span()) + d_slack_samples) ||
+            d_search_from + body * 7 / 8 > d_history.end()) {
+            return;
+        }
+        search();
+    }
+}
+
+// The search stays behind the expected frames, which are far cheaper to try.
+bool Receiver::is_search_due() const
+{
+    const int64_t expected = d_last_seen.start + d_frames_ahead * d_frame_samples;
+    return !d_is_locked || (d_misses >= misses_before_search &&
+                            d_search_from + int64_t(d_search.starts()) <= expected);
+}
+
+void Receiver::search()
+{
+    const int64_t first = d_search_from;
+    d_search_from += int64_t(d_search.starts());
+    if (!d_search.load(d_history, first)) {
+        return;
+    }
+    // Transmissions start with pattern 0. After a loss, the next frames' are the likeliest.
+    const size_t likeliest = d_is_locked ? (d_last_seen.frame + 1) % patterns : 0;
+    const size_t tries = d_search_credit >= patterns ? patterns : 1;
+    for (size_t index = 0; index < tries; ++index) {
+        const size_t pattern = tries == 1 ? 0 : (likeliest + index) % patterns;
+        d_search_credit -= tries == 1 ? 0 : 1;
+        const auto find = d_search.find(pattern);
+        if (find && lock_on(*find, pattern)) {
+            return;
+        }
+    }
+}
+
+bool Receiver::lock_on(const FrameSearch::Find& find, size_t pattern)
+{
+    LinkState& state = d_decoders[0].state();
+    state = d_last_seen;
+    state.forget_transmitter();
+    state.start = find.body_start - int64_t(d_format.waveform().prefix_samples / 2);
+    state.carrier_bins = find.carrier_bins;
+    state.frame = pattern;
+    if (d_decoders[0].decode(d_history, true) != Outcome::header_only) {
+        return false;
+    }
+    d_last_seen = state;
+    d_last_seen.channel.paths = 0;
+    d_is_locked = true;
+    d_misses = 0;
+    d_follows = false;
+    d_search_from = std::max(find.body_start, state.start) + d_frame_samples / 2;
+    d_frames_ahead = -std::clamp<int64_t>((state.start - d_unread_from) / d_frame_samples, 0,
+                                          std::min<int64_t>(d_look_back_frames, state.frame));
+    return true;
+}
+
+size_t Receiver::frames_ready() const
+{
+    const auto body = int64_t(d_format.waveform().body_samples);
+    const auto start = [&](size_t lane) {
+        const auto samples = double((d_frames_ahead + int64_t(lane)) * d_frame_samples);
+        return d_last_seen.start + int64_t(samples / (1 + d_last_seen.clock_offset));
+    };
+    size_t count = d_misses == 0 && d_last_seen.channel.paths > 0 ? lanes : 1;
+    // At the stream's end, a frame that has lost its last few samples may still decode.
+    while (d_ended && count > 0 && start(count - 1) + body * 7 / 8 > d_history.end()) {
+        --count;
+    }
+    return count > 0 && has_samples_to(start(count - 1) + body + d_slack_samples) ? count : 0;
+}
+
+void Receiver::decode_frames(size_t count, const Sink& sink)
+{
+    std::array<Outcome, lanes> outcomes{};
+    const uint64_t first_expected = d_last_seen.frame + uint64_t(d_frames_ahead);
+    d_pool.for_each(count, [&](size_t lane, size_t /*worker*/) {
+        LinkState& state = d_decoders[lane].state();
+        state = d_last_seen;
+        state.advance(d_format.waveform(), d_frames_ahead + int64_t(lane));
+        outcomes[lane] = d_decoders[lane].decode(d_history);
+    });
+    bool has_fresh_channel = false;
+    for (size_t lane = 0; lane < count; ++lane) {
+        FrameDecoder& decoder = d_decoders[lane];
+        const LinkState& state = decoder.state();
+        const Outcome outcome = outcomes[lane];
+        ++d_frames_ahead;
+        d_misses = outcome == Outcome::absent ? d_misses + 1 : 0;
+        if (outcome != Outcome::absent) {
+            d_search_from = std::max(d_search_from, state.start + d_frame_samples / 2);
+        }
+        if (outcome < Outcome::header_only) {
+            d_follows = false;
+            continue;
+        }
+        const bool ok = outcome == Outcome::decoded;
+        const uint64_t expected = (first_expected + lane) % d_format.frame_period();
+        d_unread_from = state.start + d_frame_samples / 2;
+        d_search_credit = std::min(d_search_credit + credit_per_frame, max_search_credit);
+        deliver(decoder, ok, state.frame == expected, sink);
+        if (ok || !has_fresh_channel) {
+            d_last_seen = state;
+            d_frames_ahead = 1;
+            has_fresh_channel = ok;
+        }
+    }
+    d_is_locked = d_misses < misses_before_unlock;
+}
+
+// A header alone passes its short CRC by chance now and then, so its number is believed only if
+// it was expected. A number that has gone back is a transmitter that has started again.
+void Receiver::count_frame(const FrameHeader& header, bool ok, bool was_expected)
+{
+    const uint64_t period = d_format.frame_period();
+    const uint64_t gap = d_next_frame ? (header.frame - *d_next_frame) % period : period;
+    d_report.frame = gap < period / 2 ? *d_next_frame + gap : header.frame;
+    d_follows = d_follows && gap == 0;
+    if (ok || was_expected) {
+        d_frames_lost += gap < period / 2 ? gap - std::min(gap, d_unplaced_losses) : 0;
+        d_unplaced_losses = 0;
+        d_next_frame = d_report.frame + 1;
+    } else {
+        ++d_unplaced_losses;
+    }
+    ++(ok ? d_frames_ok : d_frames_lost);
+}
+
+void Receiver::deliver(FrameDecoder& decoder, bool ok, bool was_expected, const Sink& sink)
+{
+    const FrameHeader& header = decoder.header();
+    count_frame(header, ok, was_expected);
+    if (ok) {
+        d_assembler.add(decoder.payload(), header.payload_bytes, d_follows, sink.packet);
+    }
+    d_follows = ok;
+
+    const LinkState& state = decoder.state();
+    const Multipath& channel = state.channel;
+    const double bin_hz = d_format.waveform().doppler_bin_hz();
+    const double mean_doppler = channel.spread(channel.dopplers).mean;
+    d_report.ok = ok;
+    d_report.frames_ok = d_frames_ok;
+    d_report.frames_lost = d_frames_lost;
+    d_report.header = header;
+    d_report.snr_db = decibels(channel.power() / channel.noise_power);
+    d_report.evm_db = decibels(decoder.error_vector_power());
+    d_report.carrier_offset_hz = (state.carrier_bins + mean_doppler) * bin_hz;
+    d_report.clock_offset_ppm = 1e6 * state.clock_offset;
+    d_report.symbols = &decoder.symbols();
+    d_report.paths.clear();
+    const double earliest =
+        *std::min_element(channel.delays.begin(), channel.delays.begin() + channel.paths);
+    for (size_t path = 0; path < channel.paths; ++path) {
+        d_report.paths.push_back({(channel.delays[path] - earliest) / (bin_hz * d_format.slots()),
+                                  (channel.dopplers[path] - mean_doppler) * bin_hz,
+                                  decibels(channel.path_power(path) / channel.noise_power)});
+    }
+    std::sort(d_report.paths.begin(), d_report.paths.end(),
+              [](const auto& a, const auto& b) { return a.snr_db > b.snr_db; });
+    sink.frame(d_report);
+}
+
+} // namespace gr::otfs_isac::dsp
