@@ -153,6 +153,13 @@ class Radar:
             velocity_mps + velocity_step_mps * np.arange(power.shape[0], dtype=np.float64),
         )
 
+    def angle_spectrum(
+        self, range_m: float, velocity_mps: float, angles_deg: ArrayLike
+    ) -> NDArray[np.float32]:
+        """Power over the noise at each angle, in the nearest cell of `last_map`. Not for `fft`."""
+        angles = np.ravel(angles_deg).tolist()
+        return np.array(self._radar.angle_spectrum(range_m, velocity_mps, angles), np.float32)
+
     def set_false_alarm_probability(self, probability: float) -> None:
         """Takes effect from the next report."""
         self._radar.set_false_alarm_probability(probability)

@@ -6,11 +6,6 @@
 
 namespace gr::otfs_isac::dsp {
 
-struct Cell {
-    size_t row = 0;
-    size_t column = 0;
-};
-
 /// The mean of a statistic where there is no target, as estimated from training cells.
 struct Floor {
     double level = 0;

@@ -2,7 +2,15 @@
 
 #include "dsp/common/types.h"
 
+#include <algorithm>
+#include <cmath>
+
 namespace gr::otfs_isac::dsp {
+
+struct Cell {
+    size_t row = 0;
+    size_t column = 0;
+};
 
 /// Where a map's cells lie. Columns are one sample apart and rows one Doppler bin of the dwell.
 /// The grid runs a little past the searched span on every side.
@@ -21,6 +29,15 @@ struct CellGrid {
     double blind_bins = 0;
 
     size_t cells() const { return rows * columns; }
+    /// For a delay in samples and a Doppler in cycles a sample.
+    Cell nearest_cell(double delay, double doppler) const
+    {
+        const auto nearest = [](double place, size_t size) {
+            return size_t(std::lround(std::clamp(place, 0.0, double(size - 1))));
+        };
+        return {nearest(doppler / bin_cycles - double(first_bin), rows),
+                nearest(delay - double(first_delay), columns)};
+    }
 };
 
 /// Every receive antenna's correlation with every transmit antenna, over delay and Doppler.

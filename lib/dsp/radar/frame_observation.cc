@@ -19,7 +19,7 @@ CorrelationCube lay_out_cube(const RadarSettings& settings)
     const size_t body = settings.waveform.body_samples;
     CorrelationCube cube{cover_span(settings, 1 / double(body), body), settings.arrays.tx(),
                          settings.arrays.rx()};
-    require_memory(double(cube.grid.cells()) * (double(cube.pairs()) * sizeof(cf32) + 64));
+    require_memory(double(cube.grid.cells()) * (double(2 * cube.pairs()) * sizeof(cf32) + 64));
     return cube;
 }
 
@@ -39,17 +39,16 @@ MapShape map_shape(const CorrelationCube& cube, size_t body)
 } // namespace
 
 FrameObservation::FrameObservation(const RadarSettings& settings, size_t slots, ThreadPool& pool)
-    : d_prefix(settings.waveform.prefix_samples), d_body(settings.waveform.body_samples),
-      d_stream(d_prefix + d_body + 2 * context), d_cube(lay_out_cube(settings)),
-      d_map(map_shape(d_cube, d_body), &pool), d_fft_size(vectors::fft_size_for(d_stream)),
-      d_fft(d_fft_size), d_values(d_cube.grid.cells() * d_cube.pairs()),
-      d_samples(d_cube.rx * d_body), d_sent(d_cube.tx), d_sent_bodies(d_cube.tx),
-      d_gram(d_cube.tx * d_cube.tx),
+    : d_tx(settings.arrays.tx()), d_rx(settings.arrays.rx()),
+      d_prefix(settings.waveform.prefix_samples), d_body(settings.waveform.body_samples),
+      d_stream(d_prefix + d_body + 2 * context), d_cubes(lay_out_cube(settings)),
+      d_map(map_shape(d_cubes.latest(), d_body), &pool),
+      d_fft_size(vectors::fft_size_for(d_stream)), d_fft(d_fft_size), d_samples(d_rx * d_body),
+      d_sent(d_tx), d_sent_bodies(d_tx), d_gram(d_tx * d_tx),
       d_waveforms(AlignedAllocator<cf32>().allocate(slots * (term::sine + 1) * d_body)),
       d_rx_steering(slots), d_delay_slope(d_fft_size), d_doppler_slope(d_body)
 {
-    d_cube.values = d_values.data();
-    for (size_t r = 0; r < d_cube.rx; ++r) {
+    for (size_t r = 0; r < d_rx; ++r) {
         d_residual.push_back(&d_samples[r * d_body]);
     }
     const size_t size = d_fft_size;
@@ -64,32 +63,33 @@ FrameObservation::FrameObservation(const RadarSettings& settings, size_t slots, 
 
 void FrameObservation::add_frame(size_t /*index*/, const Frame& frame)
 {
-    for (size_t r = 0; r < d_cube.rx; ++r) {
+    for (size_t r = 0; r < d_rx; ++r) {
         std::copy_n(frame.rx[r] + d_prefix, d_body, d_residual[r]);
     }
     cf64 neighbours = 0;
     double energy = 0;
-    for (size_t i = 0; i < d_cube.tx; ++i) {
+    for (size_t i = 0; i < d_tx; ++i) {
         d_sent[i] = frame.tx[i] - context;
         d_sent_bodies[i] = frame.tx[i] + d_prefix;
         for (size_t j = 0; j <= i; ++j) {
             const cf64 product = vectors::dot(d_sent_bodies[i], d_sent_bodies[j], d_body);
-            d_gram[i * d_cube.tx + j] = product;
-            d_gram[j * d_cube.tx + i] = std::conj(product);
+            d_gram[i * d_tx + j] = product;
+            d_gram[j * d_tx + i] = std::conj(product);
         }
         neighbours += vectors::dot(d_sent_bodies[i] - 1, d_sent_bodies[i], d_body);
-        energy += d_gram[i * d_cube.tx + i].real();
+        energy += d_gram[i * d_tx + i].real();
     }
-    d_cube.grid.columns_per_cell =
+    d_cubes.grid().columns_per_cell =
         energy > 0 ? cell_width_from_correlation(std::abs(neighbours) / energy) : 1;
 }
 
-void FrameObservation::close(const ArrayModel& array)
+void FrameObservation::prepare(const ArrayModel& array)
 {
     d_array = &array;
+    d_cubes.start_dwell();
     Steering live;
     array.rx_steering(0, live.data());
-    for (size_t r = 0; r < d_cube.rx; ++r) {
+    for (size_t r = 0; r < d_rx; ++r) {
         if (live[r] == cf32()) {
             std::fill_n(d_residual[r], d_body, cf32());
         }
@@ -101,10 +101,10 @@ void FrameObservation::close(const ArrayModel& array)
 
 const CorrelationCube& FrameObservation::correlate()
 {
-    d_map.correlate(d_map_knows_sent ? nullptr : d_sent_bodies.data(), d_residual.data(),
-                    d_values.data());
-    d_map_knows_sent = true;
-    return d_cube;
+    const bool sent_is_known = d_cubes.first().values != nullptr;
+    d_map.correlate(sent_is_known ? nullptr : d_sent_bodies.data(), d_residual.data(),
+                    d_cubes.next());
+    return d_cubes.latest();
 }
 
 double FrameObservation::noise_power()
@@ -123,9 +123,9 @@ double FrameObservation::least_noise_power() const { return least_noise_share * 
 void FrameObservation::sent_spectra(const Position& position, size_t count)
 {
     Steering steering;
-    d_array->tx_steering(position[term::sine], steering.data(), steering.data() + d_cube.tx);
+    d_array->tx_steering(position[term::sine], steering.data(), steering.data() + d_tx);
     const std::array<cf32*, 2> spectra{d_work[0].data(), d_work[1].data()};
-    vectors::mix(d_sent.data(), d_cube.tx, steering.data(), spectra.data(), count, d_stream, false);
+    vectors::mix(d_sent.data(), d_tx, steering.data(), spectra.data(), count, d_stream, false);
     const size_t size = d_fft_size;
     for (size_t index = 0; index < count; ++index) {
         std::fill(spectra[index] + d_stream, spectra[index] + size, cf32());
@@ -165,7 +165,7 @@ void FrameObservation::place(size_t slot, const Position& position, const Profil
         to_body(d_work[1].data(), doppler, waveform(slot, term::sine));
     }
     Steering& steering = d_rx_steering[slot];
-    d_array->rx_steering(position[term::sine], steering.data(), steering.data() + d_cube.rx);
+    d_array->rx_steering(position[term::sine], steering.data(), steering.data() + d_rx);
 }
 
 // Leaves in d_work[1][k] the residual's product with the signal k samples later than the position,
@@ -175,11 +175,11 @@ void FrameObservation::delay_line(const Position& position)
     sent_spectra(position, 1);
     Steering weights;
     d_array->rx_steering(position[term::sine], weights.data());
-    std::transform(weights.begin(), weights.begin() + d_cube.rx, weights.begin(),
+    std::transform(weights.begin(), weights.begin() + d_rx, weights.begin(),
                    [](cf32 weight) { return std::conj(weight); });
     std::fill(d_work[2].begin(), d_work[2].end(), cf32());
     cf32* beam = d_work[2].data() + context + d_prefix;
-    vectors::mix(d_residual.data(), d_cube.rx, weights.data(), &beam, 1, d_body, false);
+    vectors::mix(d_residual.data(), d_rx, weights.data(), &beam, 1, d_body, false);
     const double doppler = position[term::doppler];
     vectors::rotate(beam, std::polar(1.0, pi * doppler * double(d_body - 1)), -doppler, beam,
                     d_body);
@@ -197,7 +197,7 @@ Profile FrameObservation::profile(const Position& position)
 
 void FrameObservation::climb(Position& position)
 {
-    const CellGrid& grid = d_cube.grid;
+    const CellGrid& grid = d_cubes.grid();
     const double column = position[term::delay] - double(grid.first_delay);
     if (std::min(column, double(grid.columns - 1) - column) > edge_cells * grid.columns_per_cell &&
         std::abs(position[term::doppler]) / grid.bin_cycles <
@@ -229,11 +229,11 @@ void FrameObservation::climb(Position& position)
 Terms FrameObservation::project(size_t slot)
 {
     Steering weights;
-    std::transform(d_rx_steering[slot].begin(), d_rx_steering[slot].begin() + 2 * d_cube.rx,
+    std::transform(d_rx_steering[slot].begin(), d_rx_steering[slot].begin() + 2 * d_rx,
                    weights.begin(), [](cf32 weight) { return std::conj(weight); });
     const std::array<cf32*, 2> beams{d_work[0].data(), d_work[1].data()};
     const bool sloped = d_array->rx_spread() > 0;
-    vectors::mix(d_residual.data(), d_cube.rx, weights.data(), beams.data(), sloped ? 2 : 1, d_body,
+    vectors::mix(d_residual.data(), d_rx, weights.data(), beams.data(), sloped ? 2 : 1, d_body,
                  false);
     Terms projections{};
     for (size_t index = 0; index < waveforms(); ++index) {
@@ -256,8 +256,8 @@ TermProducts FrameObservation::products(size_t left, size_t right)
         }
     }
     const auto in_space = [&](size_t left_slope, size_t right_slope) {
-        return vectors::dot(&d_rx_steering[left][left_slope * d_cube.rx],
-                            &d_rx_steering[right][right_slope * d_cube.rx], d_cube.rx);
+        return vectors::dot(&d_rx_steering[left][left_slope * d_rx],
+                            &d_rx_steering[right][right_slope * d_rx], d_rx);
     };
     // The sine's term is its own waveform on the steering vector, plus the signal on the slope.
     const cf64 plain = in_space(0, 0);
@@ -286,12 +286,12 @@ void FrameObservation::subtract(size_t slot, const Terms& weights)
 
     const Steering& steering = d_rx_steering[slot];
     Steering spread;
-    for (size_t r = 0; r < d_cube.rx; ++r) {
+    for (size_t r = 0; r < d_rx; ++r) {
         spread[2 * r] = -steering[r];
-        spread[2 * r + 1] = -steering[d_cube.rx + r] * cf32(weights[term::sine]);
+        spread[2 * r + 1] = -steering[d_rx + r] * cf32(weights[term::sine]);
     }
     const std::array<const cf32*, 2> signals{sum, waveform(slot, term::signal)};
-    vectors::mix(signals.data(), 2, spread.data(), d_residual.data(), d_cube.rx, d_body, true);
+    vectors::mix(signals.data(), 2, spread.data(), d_residual.data(), d_rx, d_body, true);
     d_residual_power = -1;
 }
 

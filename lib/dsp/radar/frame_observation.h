@@ -2,6 +2,7 @@
 
 #include "dsp/kernels/vector_fft.h"
 #include "dsp/map/glrt_map.h"
+#include "dsp/radar/cube_store.h"
 #include "dsp/radar/observation.h"
 
 #include <memory>
@@ -19,13 +20,14 @@ public:
 
     size_t context_samples() const override { return context; }
     void add_frame(size_t index, const Frame& frame) override;
-    const cf64* sent_gram() const override { return d_gram.data(); }
-    void close(const ArrayModel& array) override;
-    void reset() override { d_map_knows_sent = false; }
+    const cf64* close() override { return d_gram.data(); }
+    void prepare(const ArrayModel& array) override;
+    void reset() override {}
 
-    const CellGrid& grid() const override { return d_cube.grid; }
+    const CellGrid& grid() const override { return d_cubes.grid(); }
     double integrated_samples() const override { return double(d_body); }
     const CorrelationCube& correlate() override;
+    const CorrelationCube& first_cube() const override { return d_cubes.first(); }
     double noise_power() override;
     double least_noise_power() const override;
 
@@ -58,17 +60,17 @@ private:
     void to_body(cf32* spectrum, double doppler, cf32* out);
     void delay_line(const Position& position);
 
+    size_t d_tx;
+    size_t d_rx;
     size_t d_prefix;
     size_t d_body;
     size_t d_stream; ///< A frame and its context
-    CorrelationCube d_cube;
+    CubeStore d_cubes;
     GlrtMap d_map;
-    bool d_map_knows_sent = false;
     size_t d_fft_size;
     VectorFft d_fft;
     const ArrayModel* d_array = nullptr;
 
-    AlignedVector<cf32> d_values;
     AlignedVector<cf32> d_samples;
     std::vector<cf32*> d_residual;
     std::vector<const cf32*> d_sent; ///< From the start of the context

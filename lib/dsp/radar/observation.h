@@ -41,10 +41,10 @@ public:
     virtual size_t context_samples() const = 0;
     /// Adds the frame that is `index` frames into the dwell. Indices rise.
     virtual void add_frame(size_t index, const Frame& frame) = 0;
-    /// The Gram matrix of what was sent in the added frames.
-    virtual const cf64* sent_gram() const = 0;
-    /// Ends the adding. `array` must outlive the dwell.
-    virtual void close(const ArrayModel& array) = 0;
+    /// Ends the adding, and returns the Gram matrix of what was sent.
+    virtual const cf64* close() = 0;
+    /// Readies everything below. `array` has been given that matrix, and must outlive the dwell.
+    virtual void prepare(const ArrayModel& array) = 0;
     /// Forgets the dwell.
     virtual void reset() = 0;
 
@@ -54,6 +54,8 @@ public:
     virtual double integrated_samples() const = 0;
     /// The residual's cube, valid until the next call.
     virtual const CorrelationCube& correlate() = 0;
+    /// The first of those since prepare(). It lasts until the next dwell is prepared.
+    virtual const CorrelationCube& first_cube() const = 0;
     /// The residual's power per sample, but no less than least_noise_power().
     virtual double noise_power() = 0;
     /// What rounding leaves of a noise-free echo has structure, so no floor may be lower than this.

@@ -244,11 +244,7 @@ const std::vector<PeakSearch::Peak>& PeakSearch::nominate(const CorrelationCube&
 
 Cell PeakSearch::nearest_cell(const Position& position) const
 {
-    const CellGrid& grid = d_cube->grid;
-    const double row = position[term::doppler] / grid.bin_cycles - double(grid.first_bin);
-    const double column = position[term::delay] - double(grid.first_delay);
-    return {size_t(std::lround(std::clamp(row, 0.0, double(grid.rows - 1)))),
-            size_t(std::lround(std::clamp(column, 0.0, double(grid.columns - 1))))};
+    return d_cube->grid.nearest_cell(position[term::delay], position[term::doppler]);
 }
 
 // Rows are a whole number of vectors long where the cube allows it, which is faster.

@@ -1,6 +1,7 @@
 #include "dsp/radar/radar.h"
 
 #include "dsp/radar/coherent_detector.h"
+#include "dsp/radar/dwell/dwell_observation.h"
 #include "dsp/radar/frame_conditioner.h"
 #include "dsp/radar/frame_observation.h"
 #include "dsp/radar/reference_methods/reference_methods.h"
@@ -26,8 +27,10 @@ std::unique_ptr<Observation> make_observation(const RadarSettings& settings, Thr
 {
     const size_t slots =
         settings.method == RadarMethod::coherent ? CoherentDetector::slots(settings) : 1;
-    require(keeps_samples(settings), "dwells are not available yet");
-    return std::make_unique<FrameObservation>(settings, slots, pool);
+    if (keeps_samples(settings)) {
+        return std::make_unique<FrameObservation>(settings, slots, pool);
+    }
+    return std::make_unique<DwellObservation>(settings, slots, pool);
 }
 
 std::unique_ptr<Detector> make_detector(const RadarSettings& settings, const CellGrid& grid,
@@ -73,6 +76,7 @@ struct Radar::Parts {
     std::optional<uint64_t> last_frame;
     size_t frames = 0; ///< In the open dwell
     const Frame* samples = nullptr;
+    double noise_power = 0; ///< Of the last report
     Findings findings;
     Report report;
     RangeVelocityMap map;
@@ -95,16 +99,18 @@ void Radar::Parts::finish_dwell(const ReportSink& sink)
     findings.echoes.clear();
     findings.limit_hit = false;
     findings.map = nullptr;
+    noise_power = 0;
     findings.grid = observation->grid();
 
-    array.update(observation->sent_gram(), conditioner.live_receivers());
+    array.update(observation->close(), conditioner.live_receivers());
     if (array.sent_energy() > 0 && array.live_rx() > 0) {
-        observation->close(array);
+        observation->prepare(array);
         if (observation->noise_power() > 0) {
             detector->detect({*observation, array, keeps_samples(settings) ? samples : nullptr,
                               settings.false_alarm_probability},
                              findings);
         }
+        noise_power = observation->noise_power();
         report.beamformed = array.beamformed();
         writer.write_detections(findings, *observation, array, report);
     }
@@ -126,6 +132,30 @@ size_t Radar::context_samples() const { return d_parts->observation->context_sam
 ptrdiff_t Radar::whole_loop_delay_samples() const { return d_parts->whole_loop_delay; }
 
 const RangeVelocityMap& Radar::last_map() const { return d_parts->map; }
+
+std::vector<float> Radar::angle_spectrum(double range_m, double velocity_mps,
+                                         const std::vector<double>& angles_deg) const
+{
+    const Parts& parts = *d_parts;
+    const CorrelationCube& cube = parts.observation->first_cube();
+    require(parts.noise_power > 0 && cube.values != nullptr,
+            "an angle spectrum needs a report of radar.method coherent or paper, on some signal");
+    require(std::isfinite(range_m) && std::isfinite(velocity_mps),
+            "the range and velocity of an angle spectrum must be finite");
+    const Cell cell = cube.grid.nearest_cell(range_m / parts.settings.range_per_sample_m(),
+                                             velocity_mps / parts.settings.unit_speed_mps());
+    std::vector<cf32> weights(cube.pairs());
+    std::vector<float> spectrum;
+    for (const double angle_deg : angles_deg) {
+        parts.array.matched_weights(std::sin(angle_deg * pi / 180), weights.data());
+        cf64 sum = 0;
+        for (size_t pair = 0; pair < weights.size(); ++pair) {
+            sum += weights[pair] * cube.at(cell.row, cell.column)[pair * cube.grid.columns];
+        }
+        spectrum.push_back(float(std::norm(sum) / parts.noise_power));
+    }
+    return spectrum;
+}
 
 void Radar::set_false_alarm_probability(double probability)
 {

@@ -45,6 +45,12 @@ public:
     /// The last report's map: after static removal, before any target is cancelled.
     const RangeVelocityMap& last_map() const;
 
+    /// The coherent statistic over the noise power at each angle, in the cell of last_map() that is
+    /// nearest to this range and velocity. Throws std::invalid_argument if there is no such map, or
+    /// if the method is fft.
+    std::vector<float> angle_spectrum(double range_m, double velocity_mps,
+                                      const std::vector<double>& angles_deg) const;
+
     /// Takes effect from the next report.
     void set_false_alarm_probability(double probability);
 

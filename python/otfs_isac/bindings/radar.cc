@@ -82,6 +82,13 @@ public:
                               map.velocity_step_mps);
     }
 
+    std::vector<float> angle_spectrum(double range_m, double velocity_mps,
+                                      const std::vector<double>& angles_deg)
+    {
+        const std::lock_guard lock(d_mutex);
+        return d_radar.angle_spectrum(range_m, velocity_mps, angles_deg);
+    }
+
     void set_false_alarm_probability(double probability)
     {
         const std::lock_guard lock(d_mutex);
@@ -154,6 +161,7 @@ PYBIND11_MODULE(radar, module)
         .def("process_frame", &LockedRadar::process_frame)
         .def("flush", &LockedRadar::flush)
         .def("last_map", &LockedRadar::last_map)
+        .def("angle_spectrum", &LockedRadar::angle_spectrum)
         .def("set_false_alarm_probability", &LockedRadar::set_false_alarm_probability);
     module.def("array_response", &array_response);
 }

@@ -1,0 +1,252 @@
+#include "dsp/radar/dwell/dwell_observation.h"
+
+#include "dsp/kernels/complex_vectors.h"
+#include "dsp/radar/grid_layout.h"
+#include "dsp/radar/line_peak.h"
+
+namespace gr::otfs_isac::dsp {
+namespace {
+
+constexpr double least_noise_share = 1e-9;
+constexpr size_t column_batch = 8;
+constexpr int max_static_passes = 8;
+// Static returns of less than this energy, over the noise power, have no sidelobes worth a pass.
+constexpr double least_static_energy = 300;
+// The half width of the notch at zero Doppler, in cells, for each number of drift terms.
+constexpr std::array<double, StaticCanceller::max_drifts + 1> notch_cells{0, 0.8, 1.1, 1.5};
+// Less walk than this, in cells, is not worth testing against none.
+constexpr double doubtful_walk_cells = 0.15;
+
+} // namespace
+
+DwellObservation::DwellObservation(const RadarSettings& settings, size_t slots, ThreadPool& pool)
+    : d_layout(settings), d_pool(pool),
+      d_walk_per_doppler(-d_layout.dwell_samples * settings.waveform.sample_rate_hz /
+                         settings.waveform.carrier_hz),
+      d_correlations(d_layout, settings, pool),
+      d_canceller(settings.remove_static
+                      ? std::make_unique<StaticCanceller>(d_layout, d_correlations, pool.size(),
+                                                          settings.waveform.sample_rate_hz)
+                      : nullptr),
+      d_echoes(d_layout, d_correlations, d_canceller.get(), slots + 1, pool.size()), d_probe(slots),
+      d_slow_fft(d_layout.blocks, Fft::forward), d_cubes({d_layout.grid, d_layout.tx, d_layout.rx})
+{
+    const AlignedVector<cf32> line(d_layout.blocks);
+    d_workers.assign(pool.size(),
+                     {AlignedVector<cf32>(column_batch * d_layout.blocks), line, line});
+}
+
+void DwellObservation::add_frame(size_t index, const Frame& frame)
+{
+    d_correlations.add_frame(index, frame);
+}
+
+const cf64* DwellObservation::close()
+{
+    d_correlations.close();
+    return d_correlations.gram();
+}
+
+void DwellObservation::prepare(const ArrayModel& array)
+{
+    d_array = &array;
+    d_cubes.start_dwell();
+    std::array<cf32, max_antennas> live;
+    array.rx_steering(0, live.data());
+    for (size_t pair = 0; pair < d_layout.pairs(); ++pair) {
+        if (live[pair % d_layout.rx] == cf32()) {
+            for (const auto& block : d_correlations.blocks()) {
+                std::fill_n(d_correlations.received(block) + pair * d_layout.lags, d_layout.lags,
+                            cf32());
+            }
+        }
+    }
+    d_echoes.start(array);
+    CellGrid& grid = d_cubes.grid();
+    grid.columns_per_cell = cell_width_from_correlation(d_echoes.neighbour_correlation());
+    grid.rows_per_cell = std::max(1.0, d_layout.dwell_samples / d_echoes.spread_samples());
+    d_received_power = 0;
+    d_residual_power = -1;
+    d_gain_is_stale = false;
+    d_received_power = noise_power();
+    if (d_canceller) {
+        d_canceller->start(d_echoes.centre(), d_echoes.spread_samples());
+        grid.blind_bins = notch_cells[d_canceller->drifts()] * grid.rows_per_cell;
+        remove_static();
+    }
+}
+
+void DwellObservation::remove_static()
+{
+    d_gain_is_stale = true;
+    for (int pass = 0; pass < max_static_passes; ++pass) {
+        follow_gain();
+        if (!d_canceller->refit(least_static_energy * noise_power())) {
+            break;
+        }
+        d_residual_power = -1;
+        d_gain_is_stale = true;
+    }
+    follow_gain();
+    d_static_is_stale = false;
+}
+
+void DwellObservation::follow_gain()
+{
+    if (d_gain_is_stale) {
+        d_gain_is_stale = false;
+        d_canceller->follow_gain();
+        d_residual_power = d_canceller->follows_gain() ? -1 : d_residual_power;
+    }
+}
+
+double DwellObservation::noise_power()
+{
+    follow_gain();
+    if (d_residual_power < 0) {
+        double energy = 0;
+        for (const auto& block : d_correlations.blocks()) {
+            energy +=
+                vectors::level(d_correlations.received(block), d_layout.block_values()).energy;
+        }
+        d_residual_power = energy / (d_echoes.band_share() * d_array->sent_energy() *
+                                     double(d_layout.lags * d_array->live_rx()));
+    }
+    return std::max(d_residual_power, least_noise_power());
+}
+
+double DwellObservation::least_noise_power() const { return least_noise_share * d_received_power; }
+
+// Leaves in worker.spectrum the Doppler spectrum of one value for each block that holds anything.
+void DwellObservation::transform(const cf32* values, Worker& worker) const
+{
+    const auto& blocks = d_correlations.blocks();
+    if (blocks.size() == d_layout.blocks) {
+        std::copy_n(values, blocks.size(), worker.line.begin());
+    } else {
+        std::fill(worker.line.begin(), worker.line.end(), cf32());
+        for (size_t at = 0; at < blocks.size(); ++at) {
+            worker.line[blocks[at].index] = values[at];
+        }
+    }
+    d_slow_fft(worker.line.data(), worker.spectrum.data());
+}
+
+void DwellObservation::correlate_columns(size_t pair, size_t first_column, cf32* cube,
+                                         Worker& worker)
+{
+    const CellGrid& grid = d_cubes.grid();
+    const auto& blocks = d_correlations.blocks();
+    const size_t count = std::min(column_batch, grid.columns - first_column);
+    const size_t first_value =
+        pair * d_layout.lags + size_t(grid.first_delay - d_layout.first_lag) + first_column;
+    for (size_t at = 0; at < blocks.size(); ++at) {
+        const cf32* values = d_correlations.received(blocks[at]) + first_value;
+        for (size_t column = 0; column < count; ++column) {
+            worker.values[column * blocks.size() + at] = values[column];
+        }
+    }
+    const double scale = 1 / std::sqrt(d_echoes.band_share());
+    // A block's value belongs to its middle, half a block after the transform takes it to be.
+    const double turns = -0.5 / double(d_layout.blocks);
+    for (size_t column = 0; column < count; ++column) {
+        cf32* values = &worker.values[column * blocks.size()];
+        if (d_canceller) {
+            d_canceller->clean(values);
+        }
+        transform(values, worker);
+        const auto below_zero = size_t(-grid.first_bin);
+        std::copy_n(worker.spectrum.end() - ptrdiff_t(below_zero), below_zero, worker.line.begin());
+        std::copy_n(worker.spectrum.begin(), grid.rows - below_zero, &worker.line[below_zero]);
+        vectors::rotate(worker.line.data(),
+                        std::polar(scale, two_pi * turns * double(grid.first_bin)), turns,
+                        worker.line.data(), grid.rows);
+        cf32* out = &cube[pair * grid.columns + first_column + column];
+        for (size_t row = 0; row < grid.rows; ++row) {
+            out[row * d_layout.pairs() * grid.columns] = worker.line[row];
+        }
+    }
+}
+
+const CorrelationCube& DwellObservation::correlate()
+{
+    if (d_static_is_stale) {
+        remove_static();
+    }
+    const size_t batches = (d_cubes.grid().columns + column_batch - 1) / column_batch;
+    cf32* cube = d_cubes.next();
+    d_pool.for_each(d_layout.pairs(), [&](size_t pair, size_t worker) {
+        for (size_t batch = 0; batch < batches; ++batch) {
+            correlate_columns(pair, batch * column_batch, cube, d_workers[worker]);
+        }
+    });
+    return d_cubes.latest();
+}
+
+void DwellObservation::climb(Position& position)
+{
+    follow_gain();
+    d_echoes.place(d_probe, position, nullptr);
+    d_echoes.project(d_probe);
+    Worker& worker = d_workers.front();
+    transform(d_echoes.block_projections(), worker);
+    const auto half = ptrdiff_t(d_layout.blocks / 2);
+    const LinePeak in_doppler = stronger_peak(worker.spectrum.data(), d_layout.blocks, -half, half);
+    position[term::doppler] =
+        std::remainder(position[term::doppler] + in_doppler.offset / d_layout.dwell_samples,
+                       double(d_layout.blocks) / d_layout.dwell_samples);
+
+    if (position[term::delay] >
+            double(d_cubes.grid().first_delay + ptrdiff_t(d_cubes.grid().columns)) - 3 ||
+        position[term::delay] < double(d_cubes.grid().first_delay) + 2) {
+        Profile line = profile(position);
+        std::rotate(line.begin(), line.begin() + profile_reach, line.end());
+        position[term::delay] +=
+            stronger_peak(line.data(), line.size(), -profile_reach, profile_reach).offset;
+    }
+
+    // Real echoes walk in delay as their Doppler says. Simulated ones often do not.
+    Position walking = position;
+    walking[term::walk] = d_walk_per_doppler * position[term::doppler];
+    const auto strength = [&](const Position& trial) {
+        d_echoes.place(d_probe, trial, nullptr);
+        return std::norm(d_echoes.project(d_probe)[term::signal]);
+    };
+    if (std::abs(walking[term::walk]) < doubtful_walk_cells * d_cubes.grid().columns_per_cell ||
+        strength(walking) > strength(position)) {
+        position = walking;
+    }
+}
+
+void DwellObservation::place(size_t slot, const Position& position, const Profile* taps)
+{
+    d_echoes.place(slot, position, taps);
+}
+
+Profile DwellObservation::profile(const Position& position)
+{
+    follow_gain();
+    d_echoes.place(d_probe, position, nullptr);
+    return d_echoes.profile(d_probe);
+}
+
+Terms DwellObservation::project(size_t slot)
+{
+    follow_gain();
+    return d_echoes.project(slot);
+}
+
+TermProducts DwellObservation::products(size_t left, size_t right)
+{
+    return d_echoes.products(left, right);
+}
+
+void DwellObservation::subtract(size_t slot, const Terms& weights)
+{
+    d_echoes.subtract(slot, weights);
+    d_residual_power = -1;
+    d_static_is_stale = d_canceller != nullptr;
+    d_gain_is_stale = d_static_is_stale && d_canceller->follows_gain();
+}
+
+} // namespace gr::otfs_isac::dsp
