@@ -1,5 +1,6 @@
 #pragma once
 
+#include "dsp/common/types.h"
 #include "dsp/recordings/file.h"
 
 #include <gnuradio/otfs_isac/recording_settings.h>
@@ -44,7 +45,7 @@ private:
     RecordingLayout d_layout;
     std::size_t d_channels = 0;
     std::vector<File> d_files;
-    std::vector<std::byte> d_stored;
+    AlignedVector<std::byte> d_stored;
     std::vector<std::complex<float>*> d_cursors; ///< next output of each stored channel, or null
     std::vector<Span> d_invalid;
 };

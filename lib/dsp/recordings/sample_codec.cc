@@ -1,5 +1,7 @@
 #include "dsp/recordings/sample_codec.h"
 
+#include "dsp/recordings/deinterleave.h"
+
 #include <algorithm>
 #include <array>
 #include <cmath>
@@ -37,14 +39,15 @@ float decode_component(const std::byte* stored)
     }
 }
 
+/// Decodes the instants from `done` on.
 template <typename T, bool Swapped>
-bool decode_as(const std::byte* stored, std::size_t channels, std::size_t instants,
-               Sample* const* out)
+bool decode_as(const std::byte* stored, std::size_t channels, std::size_t done,
+               std::size_t instants, Sample* const* out)
 {
     const std::size_t stride = channels * 2 * sizeof(T);
     const std::size_t tile = std::max<std::size_t>(tile_bytes / stride, 8);
     bool finite = true;
-    for (std::size_t first = 0; first < instants; first += tile) {
+    for (std::size_t first = done; first < instants; first += tile) {
         const std::size_t last = std::min(instants, first + tile);
         for (std::size_t channel = 0; channel < channels; ++channel) {
             if (out[channel] == nullptr) {
@@ -64,7 +67,7 @@ bool decode_as(const std::byte* stored, std::size_t channels, std::size_t instan
     return finite;
 }
 
-using Decoder = bool (*)(const std::byte*, std::size_t, std::size_t, Sample* const*);
+using Decoder = bool (*)(const std::byte*, std::size_t, std::size_t, std::size_t, Sample* const*);
 
 template <typename T>
 Decoder decoder_if_sized(const SampleType& type, Decoder otherwise = nullptr)
@@ -109,7 +112,9 @@ bool is_supported(const SampleType& type) { return decoder_for(type) != nullptr;
 bool decode_samples(const SampleType& type, const std::byte* stored, std::size_t channels,
                     std::size_t instants, Sample* const* out)
 {
-    return decoder_for(type)(stored, channels, instants, out);
+    bool finite = true;
+    const std::size_t done = deinterleave(type, stored, channels, instants, out, finite);
+    return decoder_for(type)(stored, channels, done, instants, out) && finite;
 }
 
 std::size_t encode_samples(bool as_int16, const Sample* const* in, std::size_t channels,

@@ -11,7 +11,7 @@ namespace gr::otfs_isac::dsp {
 bool is_supported(const SampleType& type);
 
 /// Turns `instants` stored instants of `channels` interleaved channels into one array a channel.
-/// Channels whose `out` is null are dropped. Returns false if any value written is not finite.
+/// Channels whose `out` is null are dropped. Returns false if a value may not be finite.
 bool decode_samples(const SampleType& type, const std::byte* stored, std::size_t channels,
                     std::size_t instants, std::complex<float>* const* out);
 

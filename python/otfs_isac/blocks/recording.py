@@ -5,6 +5,7 @@ from typing import Any
 from gnuradio import gr
 
 from ..bindings import recording_blocks as native
+from ..calibration import configured_calibration
 from ..config import Config
 from ..errors import InputError
 from ..recordings.opening import Paths, open_recording
@@ -40,6 +41,7 @@ def recording_source(
 class recording_sink(native.recording_sink):
     """Records one input a channel as `RecordingWriter` does, with input 0's gap and delay tags.
 
+    `calibration` is by default the one that the configuration names.
     The recording is closed when the flowgraph stops. `error()` says why it ended early, if it did.
     """
 
@@ -54,6 +56,8 @@ class recording_sink(native.recording_sink):
         description: str = "",
     ) -> None:
         self._description = Description(config, channels, sample_format, description)
+        if calibration is None:
+            calibration = configured_calibration(config)
         try:
             super().__init__(self._description.target(stem, calibration))
         except OSError as error:

@@ -7,5 +7,6 @@ MAX_FILES = 256
 MAX_SEGMENTS = 200_000
 MAX_STREAM_SAMPLES = 2**53
 MAX_ARCHIVE_MEMBERS = 4096
+FREE_ARCHIVE_BYTES = 2**30
 MAX_ARCHIVE_EXPANSION = 200
-"""Times its own size to which a compressed archive may unpack, beyond the first GiB."""
+"""Times its own size to which a compressed archive may unpack, beyond the free bytes."""

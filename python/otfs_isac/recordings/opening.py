@@ -8,7 +8,7 @@ from ..config import Config
 from ..errors import InputError
 from .contents import Dataset
 from .formats import read_datasets
-from .limits import MAX_CHANNELS, MAX_STREAM_SAMPLES
+from .limits import MAX_CHANNELS, MAX_FILES, MAX_STREAM_SAMPLES
 from .recording import Recording
 from .request import RecordingRequest
 from .sniff import likely_datatype
@@ -72,6 +72,8 @@ def open_request(
     duration_s: float | None = None,
 ) -> Recording:
     """As `open_recording`. `needed_by` is the key that asks for `channels`, such as array.rx."""
+    if not 1 <= len(request.paths) <= MAX_FILES:
+        raise InputError(f"a recording has 1 to {MAX_FILES} files, not {len(request.paths)}")
     name = request.paths[0] + (f" and {len(request.paths) - 1} more" * (len(request.paths) > 1))
     if channels is not None and not 1 <= channels <= MAX_CHANNELS:
         raise InputError(

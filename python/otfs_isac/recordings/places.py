@@ -15,7 +15,12 @@ from typing import Any, Protocol
 
 from ..errors import InputError
 from .contents import Blob
-from .limits import MAX_ARCHIVE_EXPANSION, MAX_ARCHIVE_MEMBERS, MAX_METADATA_BYTES
+from .limits import (
+    FREE_ARCHIVE_BYTES,
+    MAX_ARCHIVE_EXPANSION,
+    MAX_ARCHIVE_MEMBERS,
+    MAX_METADATA_BYTES,
+)
 
 _DECOMPRESSORS: dict[bytes, Callable[[Path], Any]] = {
     b"\x1f\x8b": gzip.open,
@@ -174,7 +179,7 @@ class Archive:
         return Blob(name, self._file.path, offset, min(member.file_size, self._file.size - offset))
 
     def _check_expansion(self, more_bytes: int) -> None:
-        limit = 2**30 + MAX_ARCHIVE_EXPANSION * self._file.size
+        limit = FREE_ARCHIVE_BYTES + MAX_ARCHIVE_EXPANSION * self._file.size
         if self._unpacked_bytes + more_bytes > limit:
             raise InputError(
                 f"{self._file.name}: it unpacks to more than the limit of {limit} bytes; "

@@ -16,6 +16,13 @@ Span = tuple[int, int]
 """First sample and number of samples."""
 
 
+def sample_buffer(channels: int, count: int) -> NDArray[np.complex64]:
+    """An empty array that starts on a cache line, where vector stores are twice as fast."""
+    raw = np.empty(8 * channels * count + 64, np.uint8)
+    start = -raw.ctypes.data % 64
+    return raw[start : start + 8 * channels * count].view(np.complex64).reshape(channels, count)
+
+
 class Recording:
     """Made by `open_recording`. Sample indices count gaps too, so index / rate is the true time.
 
@@ -56,6 +63,8 @@ class Recording:
         self.warnings: list[str] = []
         self.stored_config: Any = first.stored_config
         self.stored_calibration: Any = first.stored_calibration
+        self._closed = all(dataset.closed_samples is not None for dataset in self._datasets)
+        self._origin = first.origin
         # Of the changes before the first sample only the last still holds.
         changes = {max(0, start - first_sample): delay for start, delay in first.delay_changes}
         self.delay_changes = [change for change in changes.items() if change[0] < self.samples]
@@ -81,7 +90,7 @@ class Recording:
         count = max(0, self.samples - start) if count is None else count
         if count < 0:
             raise InputError(f"count is {count}, and must not be negative")
-        out = np.empty((self.channels, count), np.complex64)
+        out = sample_buffer(self.channels, count)
         self.read_into(out, start)
         return out
 
@@ -89,12 +98,12 @@ class Recording:
         """Fills a C-ordered (channels, count) array, and returns where it had to put zeros."""
         return self._reader.read(out, start)
 
-    def blocks(self, size: int = 65536) -> Iterator[tuple[NDArray[np.complex64], list[Span]]]:
+    def blocks(self, size: int = 8192) -> Iterator[tuple[NDArray[np.complex64], list[Span]]]:
         """The whole stream in order, each block with the spans in it that are not valid."""
         if size < 1:
             raise InputError(f"size is {size}, and must be at least 1")
         for start in range(0, self.samples, size):
-            block = np.empty((self.channels, min(size, self.samples - start)), np.complex64)
+            block = sample_buffer(self.channels, min(size, self.samples - start))
             yield block, self.read_into(block, start)
 
     def next_stored(self, index: int) -> int:

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from ..errors import InputError
 from .datatypes import Datatype, parse_datatype
-from .limits import MAX_CHANNELS, MAX_FILES
+from .limits import MAX_CHANNELS
 
 LAYOUTS = ("interleaved", "sequential")
 _FLAGS = {
@@ -30,8 +30,6 @@ class RecordingRequest:
     """The command-line flag that named the paths, such as "--rx"; None when called from Python."""
 
     def __post_init__(self) -> None:
-        if not 1 <= len(self.paths) <= MAX_FILES:
-            raise InputError(f"a recording has 1 to {MAX_FILES} files, not {len(self.paths)}")
         if self.layout not in (None, *LAYOUTS):
             raise InputError(
                 f"{self.option('layout')} is {self.layout!r}; use {' or '.join(LAYOUTS)}"

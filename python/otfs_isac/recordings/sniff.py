@@ -31,20 +31,19 @@ def likely_datatype(
     raw = _busiest_probe(blob, first_byte, blob.size - first_byte if size is None else size)
     if np.count_nonzero(np.frombuffer(raw, np.uint8)) < _PROBE_BYTES // 64:
         return None
-    floats = [datatype for datatype in _FLOATS if _plausible_floats(raw, datatype)]
+    floats = _float_candidates(raw)
     declared_float = declared is not None and declared.kind == "f"
-    # Single precision read as double also looks plausible, so it has the first claim.
     if declared in floats[:1]:
         return None
     if len(set(np.frombuffer(raw, "<u4")[:1024].tolist())) < _MIN_DISTINCT_VALUES:
         return None  # a code or a constant: its bytes fit many types
-    if floats:
+    if floats and _has_both_signs(raw, floats[0]):
         return floats[0]
     costs = {datatype: _bits_per_byte(raw, datatype) for datatype in _INTEGERS}
     best = min(costs, key=lambda datatype: costs[datatype])
     if declared_float:
         return best if _implausible_floats(raw, declared) else None
-    cost = 8.0 if declared is None else costs[declared]
+    cost = 8.0 if declared is None else min(8.0, costs[declared])
     return best if costs[best] < cost - _CLEAR_LEAD_BITS_PER_BYTE else None
 
 
@@ -70,16 +69,28 @@ def _plausible_floats(raw: bytes, datatype: Datatype) -> bool:
     return bool(abs(centre) < 50 and np.mean(np.abs(exponents - centre) < 12) > 0.9)
 
 
+def _float_candidates(raw: bytes) -> list[Datatype]:
+    """Best first. Single precision also passes for double, but then fills all its values."""
+    found = [datatype for datatype in _FLOATS if _plausible_floats(raw, datatype)]
+    return sorted(found, key=lambda d: _exponents(raw, d).size * d.component_bytes < 0.6 * len(raw))
+
+
+def _has_both_signs(raw: bytes, datatype: Datatype) -> bool:
+    return bool(0.1 < np.mean(np.signbit(np.frombuffer(raw, datatype.component_dtype))) < 0.9)
+
+
 def _implausible_floats(raw: bytes, datatype: Any) -> bool:
     exponents = _exponents(raw, datatype)
     return bool(exponents.size and np.mean(np.abs(exponents) > 100) > 0.15)
 
 
 def _bits_per_byte(raw: bytes, datatype: Datatype) -> float:
-    values = np.frombuffer(raw, datatype.component_dtype).astype(np.float64)
-    if datatype.kind == "u":
-        values -= 2.0 ** (8 * datatype.component_bytes - 1)
-    # I and Q are described apart, so that a signal with only one of them stays cheap.
-    powers = np.mean(values.reshape(-1, 2) ** 2, axis=0)
-    bits = np.mean(0.5 * np.log2(1 + 2 * math.pi * math.e * powers))
-    return float(bits) / datatype.component_bytes
+    pairs = np.frombuffer(raw, datatype.component_dtype).astype(np.int64).reshape(-1, 2)
+    # A constant I or Q costs nothing, nor do the low bits that a narrower converter leaves empty.
+    varying = pairs[:, np.ptp(pairs, axis=0) > 0]
+    if not varying.size:
+        return 0.0
+    step = np.gcd.reduce((varying - varying[0]).ravel())
+    variance = np.mean(np.var(varying / step, axis=0))
+    bits = 0.5 * math.log2(1 + 2 * math.pi * math.e * variance)
+    return bits * varying.shape[1] / datatype.sample_bytes

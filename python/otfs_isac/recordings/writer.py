@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 
 from .. import __version__
 from ..bindings import recording as native
+from ..calibration import configured_calibration
 from ..config import Config
 from ..errors import InputError
 from .datatypes import parse_datatype
@@ -74,6 +75,7 @@ class RecordingWriter:
     A recording that already has the name stays until `close`; meanwhile the new one is
     STEM.partial. As a context manager it closes on success, keeps what it has after a full disk
     or Ctrl-C, and removes it after any other error. `ci16_le` has full scale 1.
+    `calibration` is stored, not applied; by default it is the one that the configuration names.
     """
 
     def __init__(
@@ -87,6 +89,8 @@ class RecordingWriter:
         description: str = "",
     ) -> None:
         self._description = Description(config, channels, sample_format, description)
+        if calibration is None:
+            calibration = configured_calibration(config)
         try:
             self._native = native.Writer(self._description.target(stem, calibration))
         except OSError as error:
