@@ -66,7 +66,7 @@ _DETAILS: dict[str, tuple[str, dict[str, Any]]] = {
 
 def recording_options(side: str, what: str, required: bool = True) -> Callable[[Command], Command]:
     """Adds --SIDE, --SIDE-format and the rest. The command gets one argument named SIDE for all of
-    them: a RecordingRequest, or None if the recording is optional and was not named.
+    them: a RecordingRequest, with no paths if the recording is optional and was not named.
     """
 
     def decorate(command: Command) -> Command:
@@ -75,12 +75,7 @@ def recording_options(side: str, what: str, required: bool = True) -> Callable[[
             from ..recordings.request import RecordingRequest
 
             details = {name: options.pop(f"{side}_{name}") for name in _DETAILS}
-            if paths := options[side]:
-                options[side] = RecordingRequest(paths, **details, flag=f"--{side}")
-            elif any(details.values()):
-                raise click.UsageError(f"the --{side}-… options need --{side}")
-            else:
-                options[side] = None
+            options[side] = RecordingRequest(options[side], **details, flag=f"--{side}")
             return command(*arguments, **options)
 
         for name, (suffix, settings) in reversed(_DETAILS.items()):

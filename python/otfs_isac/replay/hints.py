@@ -1,0 +1,78 @@
+"""Why a run found nothing, where the recordings can tell."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import replace
+
+from ..config import Config
+from ..errors import InputError
+from ..radar import Report
+from ..recordings.recording import Recording
+from .job import Job
+
+# Over the noise after integration. False alarms stay below it.
+_CERTAIN_DB = 17.0
+
+
+def has_certain_detection(report: Report, config: Config) -> bool:
+    gain = config.waveform.body_samples * config.array.rx * report["frames"]
+    least_db = _CERTAIN_DB - 10 * math.log10(gain)
+    return any(detection["snr_db"] > least_db for detection in report["detections"])
+
+
+def _correlate(job: Job, recordings: tuple[Recording, Recording], frames: list[int]) -> bool:
+    from .alignment import Aligner
+
+    aligner = Aligner(job, *recordings)
+    return any(aligner.correlates(frame, job.offset_samples) for frame in frames)
+
+
+def with_recorded_start(job: Job, tx: Recording, rx: Recording) -> Job:
+    """Recordings start together, unless their own indices say otherwise and the samples agree.
+
+    A first index may be a place in a shared stream, or just the count that a recorder had reached.
+    """
+    offset = (rx._origin or 0.0) - (tx._origin or 0.0)
+    if not 0.5 <= abs(offset) < max(tx.samples, rx.samples):
+        return job
+    shifted = replace(job, offset_samples=-offset)
+    frame = max(0, math.ceil(offset / job.config.waveform.frame_samples))
+    if _correlate(shifted, (tx, rx), [frame]) and not _correlate(job, (tx, rx), [0]):
+        return shifted
+    return job
+
+
+def _other_readings(job: Job) -> Iterator[tuple[str, Job]]:
+    conjugated = replace(job.rx, conjugate=not job.rx.conjugate)
+    yield (
+        "without" * job.rx.conjugate + "with" * conjugated.conjugate + " --rx-conjugate",
+        replace(job, rx=conjugated),
+    )
+    headerless = [
+        side
+        for side in ("rx", "tx")
+        if getattr(job, side).sample_format and not getattr(job, side).layout
+    ]
+    for sides in [[side] for side in headerless] + [headerless] * (len(headerless) == 2):
+        changes = {side: replace(getattr(job, side), layout="sequential") for side in sides}
+        yield (
+            "with " + " ".join(f"--{side}-layout sequential" for side in sides),
+            replace(job, **changes),
+        )
+
+
+def correlation_hint(job: Job, tx: Recording, rx: Recording, frames: list[int]) -> str | None:
+    """None if the recordings do correlate in one of these frames."""
+    if _correlate(job, (tx, rx), frames):
+        return None
+    finding = f"{tx.name} and {rx.name} do not correlate"
+    for change, other in _other_readings(job.for_workers()):
+        try:
+            if _correlate(other, other.open(), frames):
+                return f"{finding} as read, but do {change}"
+        except InputError:
+            continue
+    return (
+        f"{finding} within the radar's range. If they did not start together, give --align; "
+        "otherwise check their formats and radar.loop_delay_samples"
+    )

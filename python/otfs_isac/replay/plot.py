@@ -1,0 +1,112 @@
+"""A picture of a replay: the last dwell's map and plan, and range against time."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from ..errors import InputError
+from ..radar import RadarMap, Report
+
+_SUFFIXES = (".png", ".pdf", ".svg")
+_MAX_POINTS = 50_000
+_LEAST_MAP_SPAN_DB = 15
+
+
+class Plot:
+    """Keeps every detection at first, and every second report each time it has too many."""
+
+    def __init__(self, path: Path) -> None:
+        if path.suffix.lower() not in _SUFFIXES:
+            raise InputError(f"--plot {path}: the name must end in {', '.join(_SUFFIXES)}")
+        self._points: list[tuple[int, float, float, float, int]] = []
+        """Report's number, time, range, velocity, and a track's id or -1."""
+        self._reports = 0
+        self._stride = 1
+
+    def add(self, report: Report) -> None:
+        if self._reports % self._stride == 0:
+            self._points += [
+                (self._reports, report["time_s"], e["range_m"], e["velocity_mps"], e.get("id", -1))
+                for e in (*report["detections"], *report.get("tracks", ()))
+            ]
+        self._reports += 1
+        if len(self._points) > _MAX_POINTS:
+            self._stride *= 2
+            self._points = [point for point in self._points if point[0] % self._stride == 0]
+
+    def save(self, path: Path, last_map: RadarMap | None, last_report: Report | None) -> None:
+        figure = Figure(figsize=(12, 7.5), layout="constrained")
+        axes = figure.subplot_mosaic([["map", "plan"], ["history", "history"]])
+        points = np.array(self._points).reshape(-1, 5)
+        if last_map is not None and last_report is not None:
+            farthest_m = 1.3 * points[:, 2].max(initial=0)
+            _draw_map(axes["map"], last_map, last_report, farthest_m)
+            _draw_plan(axes["plan"], last_report)
+        _draw_history(axes["history"], points)
+        figure.savefig(path, dpi=100)
+
+
+def _draw_map(axes: Any, last_map: RadarMap, report: Report, farthest_m: float) -> None:
+    power, ranges_m, velocities_mps = last_map
+    shown = max(32, int(np.searchsorted(ranges_m, farthest_m))) if farthest_m else len(ranges_m)
+    power, ranges_m = power[:, :shown], ranges_m[:shown]
+    level_db = 10 * np.log10(power + 1e-12)
+    image = axes.imshow(
+        level_db,
+        origin="lower",
+        aspect="auto",
+        interpolation="antialiased",
+        extent=(*_edges(ranges_m), *_edges(velocities_mps)),
+        vmin=0,
+        vmax=max(_LEAST_MAP_SPAN_DB, level_db.max()),
+    )
+    axes.figure.colorbar(image, ax=axes, label="power (dB over the floor)")
+    for entry in report["detections"]:
+        axes.plot(entry["range_m"], entry["velocity_mps"], "o", ms=10, mfc="none", mec="red")
+    axes.set(title=f"Map at frame {report['frame']}", xlabel="range (m)", ylabel="velocity (m/s)")
+
+
+def _edges(centres: Any) -> tuple[float, float]:
+    half = (centres[1] - centres[0]) / 2 if len(centres) > 1 else 0.5
+    return centres[0] - half, centres[-1] + half
+
+
+def _draw_plan(axes: Any, report: Report) -> None:
+    """Angle against range, or SNR for a radar that measures no angle."""
+    found = report["detections"]
+    ranges_m, snrs_db = [e["range_m"] for e in found], [e["snr_db"] for e in found]
+    axes.set(title=f"Detections at frame {report['frame']}", xlabel="range (m)")
+    axes.grid(alpha=0.3)
+    if found and found[0]["angle_deg"] is not None:
+        dots = axes.scatter(ranges_m, [e["angle_deg"] for e in found], c=snrs_db, edgecolors="k")
+        axes.figure.colorbar(dots, ax=axes, label="SNR (dB)")
+        axes.set_ylabel("angle (°)")
+    else:
+        axes.scatter(ranges_m, snrs_db)
+        axes.set_ylabel("SNR (dB)")
+    axes.set_xlim(left=0)
+
+
+def _draw_history(axes: Any, points: Any) -> None:
+    _, time_s, range_m, velocity_mps, track = points.T
+    detected = track < 0
+    fastest = max(1.0, np.abs(velocity_mps).max(initial=0))
+    dots = axes.scatter(
+        time_s[detected],
+        range_m[detected],
+        c=velocity_mps[detected],
+        s=20 if len(points) < 500 else 4,
+        cmap="turbo",
+        vmin=-fastest,
+        vmax=fastest,
+        rasterized=True,
+    )
+    axes.figure.colorbar(dots, ax=axes, label="velocity (m/s), positive approaching")
+    for number in np.unique(track[~detected])[:100]:
+        own = track == number
+        axes.plot(time_s[own], range_m[own], "k", linewidth=0.7)
+        axes.annotate(f" {number:.0f}", (time_s[own][-1], range_m[own][-1]), va="center")
+    axes.set(title="Range against time", xlabel="time (s)", ylabel="range (m)")
+    axes.grid(alpha=0.3)
