@@ -91,7 +91,7 @@ class Aligner:
         silence = self._end_of_silence(arrival, moving) if start == 0 else None
         if silence is not None and silence + self._loop_delay <= first_path + 0.5:
             offset, basis = float(silence), "where its leading silence ends"
-        elif moving and -0.5 <= first_path - self._loop_delay <= self._reach:
+        elif moving and -0.5 <= first_path - self._loop_delay <= max(self._reach, self._max_delay):
             offset, basis = 0.0, "as configured, since no fixed path shows otherwise"
         else:
             offset, basis = first_path - self._loop_delay, "which puts the first path at range 0"
@@ -122,6 +122,8 @@ class Aligner:
                 # A prefix matches one body early, and a looped frame again later.
                 near = sent_piece.matches(rx, hit, hit + self._frame + self._length + self._reach)
                 strong = near.significant & (near.power > near.power.max() / 2)
+                if hit + int(np.argmax(near.power)) >= 0:  # of repetitions, take a whole one
+                    strong[: max(0, -hit)] = False
                 peak = hit + int(np.argmax(strong if strong.any() else near.power))
                 if peak >= 0:
                     return sent_start, peak

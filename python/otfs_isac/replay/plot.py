@@ -38,13 +38,14 @@ class Plot:
 
     def save(self, path: Path, last_map: RadarMap | None, last_report: Report | None) -> None:
         figure = Figure(figsize=(12, 7.5), layout="constrained")
-        axes = figure.subplot_mosaic([["map", "plan"], ["history", "history"]])
+        top, bottom = figure.subfigures(2)
+        map_axes, plan_axes = top.subplots(1, 2)
         points = np.array(self._points).reshape(-1, 5)
         if last_map is not None and last_report is not None:
             farthest_m = 1.3 * points[:, 2].max(initial=0)
-            _draw_map(axes["map"], last_map, last_report, farthest_m)
-            _draw_plan(axes["plan"], last_report)
-        _draw_history(axes["history"], points)
+            _draw_map(map_axes, last_map, last_report, farthest_m)
+            _draw_plan(plan_axes, last_report)
+        _draw_history(bottom.subplots(), points)
         figure.savefig(path, dpi=100)
 
 
@@ -103,7 +104,7 @@ def _draw_history(axes: Any, points: Any) -> None:
         vmax=fastest,
         rasterized=True,
     )
-    axes.figure.colorbar(dots, ax=axes, label="velocity (m/s), positive approaching")
+    axes.figure.colorbar(dots, ax=axes, label="velocity (m/s), positive approaching", pad=0.02)
     for number in np.unique(track[~detected])[:100]:
         own = track == number
         axes.plot(time_s[own], range_m[own], "k", linewidth=0.7)
