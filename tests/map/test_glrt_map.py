@@ -107,8 +107,8 @@ def test_each_vector_path_matches_the_plain_one(
         results.append((glrt.correlate(sent, received), glrt(sent, received)))
     for vector, plain in zip(*results, strict=True):
         assert abs(vector - plain).max() < 3e-6 * abs(plain).max()
-    # Other vector widths round differently, so equal bits would mean that nothing was forced.
-    assert not np.array_equal(results[0][0], results[1][0])
+    # Fused multiply-adds round differently, so equal bits would mean that nothing was forced.
+    assert not (path.startswith("avx") and np.array_equal(results[0][0], results[1][0]))
 
 
 def test_the_environment_forces_a_vector_path():

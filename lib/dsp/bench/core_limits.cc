@@ -10,17 +10,15 @@
 
 #include "dsp/kernels/complex-inl.h"
 
-#include <array>
-
 HWY_BEFORE_NAMESPACE();
 namespace gr::otfs_isac::dsp::HWY_NAMESPACE {
 namespace {
 
 template <size_t Count>
-HWY_INLINE float total(const std::array<Floats, Count>& sums)
+HWY_INLINE float total(const Registers<Count, Floats>& sums)
 {
     Floats sum = hn::Zero(float_tag);
-    for (const Floats& addend : sums) {
+    for (const Floats& addend : sums.values) {
         sum = hn::Add(sum, addend);
     }
     return hn::GetLane(hn::SumOfLanes(float_tag, sum));
@@ -29,28 +27,29 @@ HWY_INLINE float total(const std::array<Floats, Count>& sums)
 double multiply_adds(size_t rounds)
 {
     // Enough chains to fill two pipelines of six cycles, and few enough for 16 registers.
-    std::array<Floats, 12> sums;
-    for (size_t chain = 0; chain < sums.size(); ++chain) {
+    constexpr size_t chains = 12;
+    Registers<chains, Floats> sums;
+    for (size_t chain = 0; chain < chains; ++chain) {
         sums[chain] = hn::Iota(float_tag, float(chain));
     }
     const Floats half = hn::Set(float_tag, 0.5F);
     for (size_t round = 0; round < rounds; ++round) {
 #pragma GCC unroll 12
-        for (Floats& sum : sums) {
+        for (Floats& sum : sums.values) {
             sum = hn::MulAdd(sum, half, half);
         }
     }
     // The sums are positive; testing that keeps the loop from being optimised away.
-    return total(sums) > 0 ? 2.0 * double(rounds * sums.size() * lanes) : 0;
+    return total(sums) > 0 ? 2.0 * double(rounds * chains * lanes) : 0;
 }
 
 float sum_values(const float* values, size_t count)
 {
-    const Floats zero = hn::Zero(float_tag);
-    std::array<Floats, 4> sums{zero, zero, zero, zero};
+    Registers<4, Floats> sums;
+    sums.fill(hn::Zero(float_tag));
     for (const float* end = values + count; values != end;) {
 #pragma GCC unroll 4
-        for (Floats& sum : sums) {
+        for (Floats& sum : sums.values) {
             sum = hn::Add(sum, hn::Load(float_tag, values));
             values += lanes;
         }

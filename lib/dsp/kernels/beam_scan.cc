@@ -47,7 +47,7 @@ HWY_INLINE Floats power(const Complexes& value)
 HWY_INLINE void weighted_sum(const float* lines, size_t stride, const cf32* weights, size_t count,
                              float* out)
 {
-    std::array<Complexes, tile_vectors> sums;
+    Registers<tile_vectors> sums;
     sums.fill(zeros());
     for (size_t index = 0; index < count; ++index, lines += stride) {
         const Complexes weight = broadcast(std::conj(weights[index]));

@@ -111,8 +111,9 @@ struct RowProduct {
     size_t rx_block_stride;
     size_t pair_stride;
     size_t rx_antennas;
+    size_t pairs;
     size_t blocks;
-    bool accumulate;
+    const float* earlier;
     const float* tx_ahead; ///< How far the next row of frequencies has been prefetched
     const float* rx_ahead;
 
@@ -122,10 +123,15 @@ struct RowProduct {
     {
         float* const corner = out + (first_tx * rx_antennas + first_rx) * pair_stride;
         Registers<Tx * Rx> sums;
+        sums.fill(zeros());
+        if (earlier != nullptr) {
 #pragma GCC unroll 8
-        for (size_t pair = 0; pair < Tx * Rx; ++pair) {
-            const float* cell = corner + (pair / Rx * rx_antennas + pair % Rx) * pair_stride;
-            sums[pair] = accumulate ? load_row(cell) : zeros();
+            for (size_t pair = 0; pair < Tx * Rx; ++pair) {
+                const size_t index = (first_tx + pair / Rx) * rx_antennas + first_rx + pair % Rx;
+                sums[pair] = load_row(earlier + index * row_floats);
+                hwy::Prefetch(earlier + (index + pairs) * row_floats);
+                hwy::Prefetch(earlier + (index + pairs) * row_floats + lanes);
+            }
         }
         const float* sent = tx + first_tx * row_floats;
         const float* received = rx + first_rx * row_floats;
@@ -174,11 +180,11 @@ struct RowProduct {
 };
 
 void cross_spectra(const BlockSpectra& tx, const BlockSpectra& rx, size_t blocks, size_t rows,
-                   bool accumulate, const CrossSpectra& out)
+                   const float* earlier, const CrossSpectra& out)
 {
     RowProduct product{tx.data,         rx.data,         out.data,    tx.block_stride,
-                       rx.block_stride, out.pair_stride, rx.antennas, blocks,
-                       accumulate,      nullptr,         nullptr};
+                       rx.block_stride, out.pair_stride, rx.antennas, tx.antennas * rx.antennas,
+                       blocks,          earlier,         nullptr,     nullptr};
     for (size_t row = 0; row < rows; ++row) {
         product.tx_ahead = product.tx + 2 * tx.frequency_stride;
         product.rx_ahead = product.rx + 2 * rx.frequency_stride;
@@ -191,7 +197,8 @@ void cross_spectra(const BlockSpectra& tx, const BlockSpectra& rx, size_t blocks
         }
         product.tx += tx.frequency_stride;
         product.rx += rx.frequency_stride;
-        product.out += row_floats;
+        product.out += out.row_stride;
+        product.earlier += earlier != nullptr ? product.pairs * row_floats : 0;
     }
 }
 

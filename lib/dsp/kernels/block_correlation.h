@@ -19,10 +19,11 @@ struct BlockSpectra {
     size_t frequency_stride;
 };
 
-/// Row f of the pair (i, r) starts at data + (i * rx antennas + r) * pair_stride + f * 2 * lanes.
+/// Row f of the pair (i, r) starts at data + (i * rx antennas + r) * pair_stride + f * row_stride.
 struct CrossSpectra {
     float* data;
     size_t pair_stride;
+    size_t row_stride;
 };
 
 struct BlockCorrelationKernels {
@@ -35,9 +36,10 @@ struct BlockCorrelationKernels {
     void (*weighted_spectrum)(const FftTables& tables, const cf32* samples, const float* weights,
                               float* spectrum, size_t stride, float* work);
 
-    /// out = (out if `accumulate`) + the sum over blocks of conj(tx) * rx, for every pair.
+    /// out = earlier + the sum over blocks of conj(tx) * rx, for every pair. `earlier` is null, or
+    /// packed as [row][pair]; it may be `out`.
     void (*cross_spectra)(const BlockSpectra& tx, const BlockSpectra& rx, size_t blocks,
-                          size_t rows, bool accumulate, const CrossSpectra& out);
+                          size_t rows, const float* earlier, const CrossSpectra& out);
 
     /// Adds the squared magnitude of the unscaled inverse FFT's first `lag_rows` rows to `power`.
     /// Here and below, `pair_stride` leads to the spectrum that will be wanted next.

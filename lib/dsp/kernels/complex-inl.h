@@ -23,9 +23,31 @@ constexpr size_t lanes = hn::MaxLanes(float_tag);
 // Floats in one Complexes in memory, where `lanes` real parts precede the imaginary parts.
 constexpr size_t row_floats = 2 * lanes;
 
+// On arm64 a constructor that the compiler writes lacks the target's options, and cannot make a
+// vector. So these two types spell theirs out, and std::array must not hold vectors.
 struct Complexes {
+    HWY_INLINE Complexes() {}
+    HWY_INLINE Complexes(Floats real, Floats imaginary) : re(real), im(imaginary) {}
+
     Floats re;
     Floats im;
+};
+
+// Unroll every loop over one of these, which keeps it in registers.
+template <size_t Count, typename Value = Complexes>
+struct Registers {
+    HWY_INLINE Registers() {}
+    HWY_INLINE Value& operator[](size_t index) { return values[index]; }
+    HWY_INLINE const Value& operator[](size_t index) const { return values[index]; }
+    HWY_INLINE Value* data() { return values; }
+    HWY_INLINE void fill(const Value& value)
+    {
+        for (Value& element : values) {
+            element = value;
+        }
+    }
+
+    Value values[Count];
 };
 
 HWY_INLINE Complexes zeros() { return {hn::Zero(float_tag), hn::Zero(float_tag)}; }

@@ -34,7 +34,7 @@ template <size_t Outputs>
 HWY_INLINE void mix_vector(const cf32* const* in, size_t inputs, const cf32* weights,
                            cf32* const* out, size_t at, bool accumulate)
 {
-    std::array<Complexes, Outputs> sums;
+    Registers<Outputs> sums;
     for (size_t output = 0; output < Outputs; ++output) {
         sums[output] = accumulate ? load_samples(out[output] + at) : zeros();
     }

@@ -16,10 +16,6 @@
 HWY_BEFORE_NAMESPACE();
 namespace gr::otfs_isac::dsp::HWY_NAMESPACE {
 
-// Every loop over one of these is unrolled, which keeps it in registers.
-template <size_t Count>
-using Registers = std::array<Complexes, Count>;
-
 // (even + w * odd, even - w * odd) for w = exp(-j 2 pi Sixteenths / 16), below half a turn.
 template <size_t Sixteenths>
 HWY_INLINE void butterfly(const Complexes& even, const Complexes& odd, Complexes& sum,

@@ -22,7 +22,7 @@ constexpr int64_t plain_targets = HWY_EMU128 | HWY_SCALAR;
 constexpr std::array<Path, 5> known_paths{{{"avx512", HWY_AVX3},
                                            {"avx2", HWY_AVX2},
                                            {"sse4", HWY_SSE4},
-                                           {"neon", HWY_NEON},
+                                           {"neon", OTFS_ISAC_NEON_TARGETS},
                                            {"plain", plain_targets}}};
 
 // Read once, because forcing a path changes what Highway reports.

@@ -91,14 +91,14 @@ GlrtMap::GlrtMap(MapShape shape, ThreadPool* pool)
         }
     }
 
-    size_t tile_pairs = std::min(d_shape.tx, tile_antennas) * std::min(d_shape.rx, tile_antennas);
+    const size_t tile_pairs =
+        std::min(d_shape.tx, tile_antennas) * std::min(d_shape.rx, tile_antennas);
     if (d_plan.batch_blocks < d_plan.blocks) {
         size_t rows = 0;
         for (const DopplerGroup& group : d_plan.groups) {
             rows = std::max(rows, group.rows.size());
         }
-        d_running_sums.resize(rows * d_shape.tx * d_shape.rx * d_pair_stride);
-        tile_pairs = 0;
+        d_running_sums.resize(rows * d_shape.tx * d_shape.rx * 2 * d_plan.fft_size);
     }
     for (Scratch& scratch : d_scratch) {
         scratch.work.resize(2 * d_plan.fft_size);
@@ -236,13 +236,18 @@ void GlrtMap::sum_row(const Batch& batch, size_t row_in_group, Scratch& scratch)
         for (size_t first_rx = 0; first_rx < d_shape.rx; first_rx += tile_antennas) {
             const BlockSpectra tx = tile(d_tx, row.tx_slot, first_tx);
             const BlockSpectra rx = tile(d_rx, row.rx_slot, first_rx);
-            float* const sums = d_running_sums.empty()
-                                    ? scratch.sums.data()
-                                    : &d_running_sums[pairs_before * d_pair_stride];
-            pairs_before += tx.antennas * rx.antennas;
-            d_kernels.cross_spectra(tx, rx, batch.blocks, d_tables.rows, batch.first_block > 0,
-                                    {sums, d_pair_stride});
-            for (size_t k = 0; last_batch && k < tx.antennas * rx.antennas; ++k) {
+            const size_t pairs = tx.antennas * rx.antennas;
+            const size_t row_floats = 2 * d_kernels.lanes;
+            float* const sums = scratch.sums.data();
+            float* const running = d_running_sums.empty()
+                                       ? nullptr
+                                       : &d_running_sums[pairs_before * 2 * d_plan.fft_size];
+            pairs_before += pairs;
+            d_kernels.cross_spectra(
+                tx, rx, batch.blocks, d_tables.rows, batch.first_block > 0 ? running : nullptr,
+                last_batch ? CrossSpectra{sums, d_pair_stride, row_floats}
+                           : CrossSpectra{running, row_floats, pairs * row_floats});
+            for (size_t k = 0; last_batch && k < pairs; ++k) {
                 const size_t pair =
                     (first_tx + k / rx.antennas) * d_shape.rx + first_rx + k % rx.antennas;
                 write_lags(batch, row, pair, sums + k * d_pair_stride, scratch);

@@ -85,8 +85,7 @@ private:
     Side d_rx;
     AlignedVector<float>
         d_lag_phases; ///< [tx shift]: undoes the phase that shifting tx adds to a lag
-    AlignedVector<float>
-        d_running_sums; ///< [row of the group][pair], where a frame takes several batches
+    AlignedVector<float> d_running_sums; ///< [row of the group][tile], if there are several batches
     std::vector<Scratch> d_scratch;
     std::vector<const cf32*> d_sent;
     const DopplerGroup* d_group_in_tx_spectra = nullptr; ///< Null if they cannot be used again

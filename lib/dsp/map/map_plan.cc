@@ -17,6 +17,8 @@ constexpr size_t max_antennas = 1024;
 constexpr size_t max_fft_size = size_t{1} << 21U;
 // One row of frequencies of this many blocks of 8 + 8 antennas fits a 32 kB cache.
 constexpr size_t max_batch_blocks = 16;
+// A longer frame needs running sums, which share the last-level cache with the spectra.
+constexpr size_t long_frame_batch_blocks = 8;
 // A Doppler group's spectra should stay in the last-level cache. Where too few shifts would fit
 // there to share transforms, they may take more, up to a limit.
 constexpr size_t cached_spectra_bytes = 8'000'000;
@@ -143,7 +145,9 @@ void plan_delays(const MapShape& shape, MapPlan& plan)
         }
     }
     plan.hop = divide_up(shape.samples, plan.blocks);
-    plan.batch_blocks = divide_up(plan.blocks, divide_up(plan.blocks, max_batch_blocks));
+    const size_t batches =
+        plan.blocks <= max_batch_blocks ? 1 : divide_up(plan.blocks, long_frame_batch_blocks);
+    plan.batch_blocks = divide_up(plan.blocks, batches);
 
     walk_windows(delays, order, plan.lags, [&](size_t index, int64_t first, size_t lag) {
         if (plan.windows.empty() || plan.windows.back().first_delay != first) {

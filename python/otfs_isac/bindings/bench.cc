@@ -72,7 +72,8 @@ py::cpp_function cross_spectra(size_t size, size_t antennas, size_t blocks, size
         dsp::BlockSpectra tx = rx;
         for (size_t shift = 0; shift < shifts; ++shift) {
             tx.data += rows * frequency_stride;
-            kernels.cross_spectra(tx, rx, blocks, rows, false, {sums.data(), pair_stride});
+            kernels.cross_spectra(tx, rx, blocks, rows, nullptr,
+                                  {sums.data(), pair_stride, 2 * kernels.lanes});
         }
     };
 }
