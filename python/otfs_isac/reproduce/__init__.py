@@ -1,0 +1,1 @@
+"""The results of the paper's numerical section, regenerated with the module's own classes."""
