@@ -84,6 +84,21 @@ def test_what_is_seen_through_the_beam_does_not_weigh_it():
     assert loop.run([track(), track(2, -40, 30), track(3, 60, 50)]) is first
 
 
+def test_dwells_in_which_the_beam_moved_are_not_taken_for_searches():
+    controller = BeamController(AUTO)
+    sent = [
+        controller.update(
+            {
+                "frame": k,
+                "tracks": [track(), track(2, -40, -3 if k < 4 else 30)],
+                "beamformed": False,
+            }
+        )
+        for k in range(80)
+    ]
+    assert [windows["mode"] for windows in sent if windows] == ["track", "search"]
+
+
 def test_the_links_direction_comes_from_the_scene_a_message_or_a_track():
     loop = Loop({"design.tradeoff": 0})
     assert gain(loop.run([track(), track(2, 50)], 4), -30) == pytest.approx(8)

@@ -31,7 +31,9 @@ _REPLACES = {
     "link_angle_deg": "link_track_id",
     "link_track_id": "link_angle_deg",
 }
-_SAME_BEAM_OVERLAP = 0.999  # Costs 0.004 dB, and spares the modulator a message every dwell.
+_LONGEST_WAIT_DWELLS = 64  # For a report that shows the beam, before its time counts anyway
+# Smaller moves are not sent. A move of about this size inside a dwell leaves it rank one.
+_SAME_BEAM_OVERLAP = 0.9998
 
 
 @dataclass(frozen=True)
@@ -59,6 +61,7 @@ class BeamController:
         self._beamformer: Complex | None = None
         self._targets: dict[int, _Sighting] = {}
         self._searches = 0
+        self._awaited = 0
         self._beam_since_frame: int | None = None
 
     def update(self, report: Mapping[str, Any]) -> Windows | None:
@@ -67,11 +70,13 @@ class BeamController:
             return None
         frame, tracks = _read(report)
         beamformed = bool(report.get("beamformed"))
-        lost = self._follow(tracks, beamformed)
+        # A dwell in which the beam moved is not rank one either, so the flag alone is no proof.
+        lost = self._follow(tracks, searched=self._beamformer is None and not beamformed)
         if self._beamformer is None:
-            self._searches += not beamformed
+            self._searches = 0 if beamformed else self._searches + 1
             return self._steer() if self._searched_enough() else None
-        if beamformed and self._beam_since_frame is None:
+        self._awaited += 1
+        if self._beam_since_frame is None and (beamformed or self._awaited > _LONGEST_WAIT_DWELLS):
             self._beam_since_frame = frame
         return self._search() if lost or self._search_is_due(frame) else self._steer()
 
@@ -104,7 +109,7 @@ class BeamController:
         self._config = config
         return None if self._beamformer is None else self._steer()
 
-    def _follow(self, tracks: dict[int, _Sighting], beamformed: bool) -> bool:
+    def _follow(self, tracks: dict[int, _Sighting], searched: bool) -> bool:
         """Brings the targets up to date, and says whether one was lost."""
         limit = self._config.tracker.delete_misses
         lost = any(
@@ -112,7 +117,7 @@ class BeamController:
             or (tracks[identity].misses >= limit and self._is_lit(tracks[identity]))
             for identity in self._targets
         )
-        if beamformed:
+        if not searched:
             # The beam's own gain is in these SNRs, and a new track's lobe is still unknown.
             self._targets = {
                 identity: _Sighting(track.angle_deg, self._targets[identity].snr_db, track.misses)
@@ -149,7 +154,7 @@ class BeamController:
 
     def _search(self) -> Windows:
         self._beamformer = self._beam_since_frame = None
-        self._searches = 0
+        self._searches = self._awaited = 0
         return {"mode": "search"}
 
     def _steer(self) -> Windows | None:

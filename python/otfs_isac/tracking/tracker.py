@@ -97,7 +97,7 @@ class Tracker:
         in_view = not (self._beam_hides_targets and report.get("beamformed"))
         for track in self._tracks:
             track.misses += 1
-            track.misses_in_view += in_view
+            track.misses_in_view = track.misses_in_view + 1 if in_view else 0
         used = self._associate(found, now_s)
         self._keep([self._alive(track) for track in self._tracks])
         self._start(found, [i for i in range(len(found.values)) if i not in used], now_s)
