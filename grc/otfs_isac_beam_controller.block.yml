@@ -8,6 +8,7 @@ parameters:
     label: Configuration
     dtype: raw
     default: config
+    hide: part
 -   id: tradeoff
     label: Trade-off (0 link, 1 radar)
     dtype: raw
@@ -21,6 +22,7 @@ outputs:
 -   {domain: message, id: windows}
 
 asserts:
+- ${ isinstance(config, otfs_isac.Config) }
 - ${ tradeoff is None or 0 <= tradeoff <= 1 }
 
 templates:

@@ -8,12 +8,16 @@ parameters:
     label: Configuration
     dtype: raw
     default: config
+    hide: part
 
 inputs:
 -   {domain: message, id: reports}
 
 outputs:
 -   {domain: message, id: reports, optional: true}
+
+asserts:
+- ${ isinstance(config, otfs_isac.Config) }
 
 templates:
     imports: from gnuradio import otfs_isac
