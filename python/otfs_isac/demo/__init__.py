@@ -1,0 +1,1 @@
+"""The demo: a simulated loopback flowgraph, and what is shown of it."""

@@ -1,0 +1,90 @@
+"""The demo's results as text: truth beside detections, and the link's errors."""
+
+import math
+from collections.abc import Iterator
+from statistics import median
+
+from ..config import Config
+from ..radar import Report, radar_limits
+from .loopback import LinkOutcome
+
+_COLUMNS = {
+    "range_m": "range m",
+    "velocity_mps": "velocity m/s",
+    "angle_deg": "angle °",
+    "snr_db": "SNR dB",
+}
+
+
+def pair_up(
+    config: Config, targets: list[Report], detections: list[Report]
+) -> list[tuple[Report | None, Report | None]]:
+    """Each target with the nearest free detection within a resolution cell, then the extra ones."""
+    limits = radar_limits(config)
+    sine_cell = 2 * math.sin(math.radians(limits.angle_resolution_deg or 180) / 2)
+
+    def cells_apart(target: Report, found: Report) -> float:
+        angles = [found["angle_deg"] or 0, *found["angle_aliases_deg"]]
+        sine = math.sin(math.radians(target["angle_deg"] or 0))
+        return math.hypot(
+            (target["range_m"] - found["range_m"]) / config.waveform.range_resolution_m,
+            (target["velocity_mps"] - found["velocity_mps"]) / limits.velocity_resolution_mps,
+            min(abs(sine - math.sin(math.radians(angle))) for angle in angles) / sine_cell,
+        )
+
+    candidates = sorted(
+        (cells_apart(target, found), row, column)
+        for row, target in enumerate(targets)
+        for column, found in enumerate(detections)
+    )
+    matches: dict[int, int] = {}
+    for distance, row, column in candidates:
+        if distance <= 1 and row not in matches and column not in matches.values():
+            matches[row] = column
+    pairs: list[tuple[Report | None, Report | None]] = [
+        (target, detections[matches[row]] if row in matches else None)
+        for row, target in enumerate(targets)
+    ]
+    return pairs + [
+        (None, found) for column, found in enumerate(detections) if column not in matches.values()
+    ]
+
+
+def radar_lines(config: Config, targets: list[Report], report: Report) -> Iterator[str]:
+    pairs = pair_up(config, targets, report["detections"])
+    found = sum(None not in pair for pair in pairs)
+    yield (
+        f"Radar ({config.radar.method}), frame {report['frame']}: "
+        f"{found} of {len(targets)} targets found, {len(report['detections']) - found} extra"
+    )
+    yield "".join(f"{title:>20}" for title in _COLUMNS.values())
+    yield f"{'truth':>11}{'found':>9}" * len(_COLUMNS)
+    for pair in pairs:
+        yield "".join(
+            "{:>11}{:>9}".format(*(_shown(entry, key) for entry in pair)) for key in _COLUMNS
+        )
+    if report["beamformed"]:
+        yield "The SNRs found include the beam's gain."
+
+
+def _shown(entry: Report | None, key: str) -> str:
+    return "-" if entry is None or entry[key] is None else f"{entry[key]:z.2f}"
+
+
+def link_lines(config: Config, link: LinkOutcome | None) -> Iterator[str]:
+    if link is None:
+        yield "Link: none, because the scene has no paths or the grid cannot carry one"
+        return
+    sent = set(link.sent)
+    intact = [packet for packet in link.received if packet in sent]
+    yield (
+        f"Link ({config.link.modulation}, rate {config.link.code_rate}): {len(intact)} of "
+        f"{len(sent)} packets received, {sum(map(len, intact))} bytes, "
+        f"{len(link.received) - len(intact)} with errors"
+    )
+    if good := [frame for frame in link.statistics if frame["ok"]]:
+        snr_db, evm_db, offset_hz = (
+            median(frame[key] for frame in good)
+            for key in ("snr_db", "evm_db", "carrier_offset_hz")
+        )
+        yield f"  SNR {snr_db:.1f} dB, EVM {evm_db:.1f} dB, carrier offset {offset_hz:z.0f} Hz"
