@@ -6,6 +6,7 @@ import tracemalloc
 import numpy as np
 import pytest
 from gnuradio.otfs_isac import InputError, design_signal, load_config, propagate, random_frames
+from gnuradio.otfs_isac.design import link_paths
 
 from reference import design as reference
 
@@ -58,6 +59,34 @@ def test_a_minimum_rate_is_met_and_no_tradeoff_does_better(config):
     assert design.radar_snr_db >= max(
         other.radar_snr_db for other in sweep if other.rate_bits_per_symbol >= wanted
     )
+
+
+@pytest.mark.parametrize("delay_bins", [15, 16])
+def test_the_power_matrix_gives_the_power_that_arrives(rng, delay_bins):
+    paths = [
+        {"angle_deg": 10},
+        {"angle_deg": -20, "phase_deg": 140, "delay_s": 1.5e-7, "doppler_hz": 9e3},
+    ]
+    changes = {"waveform.delay_bins": delay_bins, "waveform.doppler_bins": 5, "scene.paths": paths}
+    config = SMALL.changed(changes)
+    beamformer = rng.normal(size=8) + 1j * rng.normal(size=8)
+    matrix = link_paths.received_power_matrix(config, config.scene.paths)
+    channel = link_paths.beamformed_channel(config, config.scene.paths, beamformer)
+    assert beamformer @ matrix @ beamformer.conj() == pytest.approx(channel.bin_gains().mean())
+
+
+def test_a_minimum_rate_is_reached_where_the_papers_beam_makes_two_paths_cancel():
+    paths = [{"angle_deg": 10}, {"angle_deg": -20, "phase_deg": 180}]
+    config = SMALL.changed({"scene.paths": paths, "design.tradeoff": 0})
+    assert design_signal(config).rate_bits_per_symbol < 9
+    design = design_signal(config.changed({"design.min_rate_bits_per_symbol": 11.5}))
+    assert design.rate_bits_per_symbol == pytest.approx(11.5, abs=1e-3)
+
+
+@pytest.mark.parametrize("snr_db", [-200, 200])
+def test_extreme_levels_and_exact_nulls_give_finite_figures(snr_db):
+    paths = [{"snr_db": snr_db}, {"snr_db": snr_db, "delay_s": 1 / 1.92e6}]
+    json.dumps(design_signal(SMALL.changed({"scene.paths": paths})).to_dict(), allow_nan=False)
 
 
 def test_a_rate_that_costs_nothing_leaves_the_radar_its_best():

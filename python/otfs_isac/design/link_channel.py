@@ -1,7 +1,9 @@
 """The link's channel behind a fixed beamformer, as an operator on one frame body."""
 
+from typing import Any
+
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from .beams import Complex, Real
 
@@ -49,17 +51,18 @@ class LinkChannel:
             spectrum += np.einsum("pn,pnm->nm", weights, overlaps)
         return np.asarray(np.maximum(np.fft.ifft(spectrum, axis=0).real, 0))
 
-    def correlate(self, grids: Complex) -> Complex:
-        """G times each row of `grids`, which are flattened grids."""
+    def correlate(self, grids: NDArray[Any]) -> NDArray[Any]:
+        """G times each row of `grids`, which are flattened complex grids, in their precision."""
         from scipy import fft
 
+        ramps, filters = self._ramps.astype(grids.dtype), self._filters.astype(grids.dtype)
         blocks = (len(grids), self.shape[1], self.shape[0])
         bodies = fft.ifft(grids.reshape(blocks), axis=1).reshape(grids.shape)
         spectra = fft.fft(bodies)
         received = np.zeros_like(spectra)
-        for ramp, response in zip(self._ramps, self._filters, strict=True):
+        for ramp, response in zip(ramps, filters, strict=True):
             received += ramp * fft.ifft(response * spectra, overwrite_x=True)
         spectra[:] = 0
-        for ramp, response in zip(self._ramps, self._filters, strict=True):
+        for ramp, response in zip(ramps, filters, strict=True):
             spectra += response.conj() * fft.fft(ramp.conj() * received, overwrite_x=True)
         return np.asarray(fft.fft(fft.ifft(spectra).reshape(blocks), axis=1).reshape(grids.shape))

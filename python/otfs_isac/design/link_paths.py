@@ -10,7 +10,7 @@ from .. import scene
 from ..config import Config
 from ..config.scene import PathConfig
 from ..errors import InputError
-from .beams import Complex, snr_matrix, steering_vectors
+from .beams import Complex, Real, snr_matrix, steering_vectors
 from .link_channel import LinkChannel
 
 _MOST_PATH_SAMPLES = 1 << 25
@@ -46,9 +46,32 @@ def link_matrix(config: Config, paths: Sequence[PathConfig]) -> Complex:
     )
 
 
+def received_power_matrix(config: Config, paths: Sequence[PathConfig]) -> Complex:
+    """D_com with the cross terms that the paper drops: paths that share a cell add as fields."""
+    from scipy.special import diric
+
+    fields, delays, dopplers = _on_grid(config, paths)
+    size = config.waveform.grid_bins
+
+    def mean_phasor(turns: Real, centre: float) -> Complex:
+        """The mean of exp(2πj turns n / L) over the L whole numbers n around `centre`."""
+        return diric(2 * np.pi * turns / size, size) * np.exp(2j * np.pi * turns * centre / size)
+
+    overlaps = mean_phasor(dopplers[:, None] - dopplers, (size - 1) / 2)
+    overlaps *= mean_phasor(delays - delays[:, None], (size % 2 - 1) / 2)
+    return fields.T @ overlaps @ fields.conj()
+
+
 def beamformed_channel(
     config: Config, paths: Sequence[PathConfig], beamformer: Complex
 ) -> LinkChannel:
+    fields, delays, dopplers = _on_grid(config, paths)
+    shape = (config.waveform.delay_bins, config.waveform.doppler_bins)
+    return LinkChannel(shape, fields @ beamformer, delays, dopplers)
+
+
+def _on_grid(config: Config, paths: Sequence[PathConfig]) -> tuple[Complex, Real, Real]:
+    """Each path's gain from each antenna, and its delay and Doppler shift in bins."""
     waveform = config.waveform
     most_paths = max(16, min(_MOST_PATH_SAMPLES // waveform.grid_bins, 1024))
     if len(paths) > most_paths:
@@ -58,11 +81,10 @@ def beamformed_channel(
         )
     steering = steering_vectors(config.tx_positions_wavelengths, [p.angle_deg for p in paths])
     gains = [10 ** (p.snr_db / 20) * np.exp(1j * np.radians(p.phase_deg)) for p in paths]
-    return LinkChannel(
-        (waveform.delay_bins, waveform.doppler_bins),
-        np.array(gains) * (steering @ beamformer),
-        [path.delay_s * waveform.bandwidth_hz for path in paths],
-        [path.doppler_hz / waveform.doppler_bin_hz for path in paths],
+    return (
+        np.array(gains)[:, None] * steering,
+        np.array([path.delay_s * waveform.bandwidth_hz for path in paths]),
+        np.array([path.doppler_hz / waveform.doppler_bin_hz for path in paths]),
     )
 
 

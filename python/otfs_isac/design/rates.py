@@ -14,6 +14,7 @@ EXACT_BINS = 1024
 """Grids up to this size get exact figures from dense matrices; larger ones get estimates."""
 
 _COVARIANCE_BINS = 4096
+_HIGHEST_FACTORABLE_SNR = 1e12  # Above it, rounding can swamp the noise term.
 _PROBE_SAMPLES = 32768
 _STEPS_BETWEEN_CHECKS = 10
 _MOST_STEPS = 240
@@ -67,7 +68,7 @@ def lmmse_covariance(channel: LinkChannel, amplitudes: Real) -> Complex:
 
 def link_rate(channel: LinkChannel, amplitudes: Real) -> float:
     """The rate that `link_quality` gives, without the work of finding the error too."""
-    if channel.size > EXACT_BINS:
+    if not _fits_dense(channel):
         return _settled_rate(_estimates(channel, amplitudes))[0]
     factor = np.linalg.cholesky(_information_matrix(channel, amplitudes))
     return float(2 * np.log2(factor.diagonal().real).mean())
@@ -75,7 +76,7 @@ def link_rate(channel: LinkChannel, amplitudes: Real) -> float:
 
 def link_quality(channel: LinkChannel, amplitudes: Real) -> LinkQuality:
     """The rate and the LMMSE error: exact up to `EXACT_BINS` bins, estimated above."""
-    if channel.size > EXACT_BINS:
+    if not _fits_dense(channel):
         estimates = _estimates(channel, amplitudes)
         rate, error = _settled_rate(estimates)
         for _, refined in estimates:
@@ -89,6 +90,10 @@ def link_quality(channel: LinkChannel, amplitudes: Real) -> LinkQuality:
     inverse, _ = lapack.ztrtri(factor, lower=True)
     rate = float(2 * np.log2(factor.diagonal().real).mean())
     return LinkQuality(rate, float(np.linalg.norm(inverse) ** 2 / channel.size), False)
+
+
+def _fits_dense(channel: LinkChannel) -> bool:
+    return channel.size <= EXACT_BINS and channel.bin_gains().max() < _HIGHEST_FACTORABLE_SNR
 
 
 def _settled_rate(estimates: Iterator[tuple[float, float]]) -> tuple[float, float]:
@@ -114,11 +119,13 @@ def _estimates(channel: LinkChannel, amplitudes: Real) -> Iterator[tuple[float, 
     diagonal = np.zeros((probes, _MOST_STEPS))
     beside = np.zeros((probes, _MOST_STEPS + 1))
     for step in range(_MOST_STEPS):
-        image = weights * channel.correlate(weights * current) - beside[:, step, None] * previous
+        # Single precision halves the time, and its rounding is far below the probes' scatter.
+        image = weights * channel.correlate((weights * current).astype(np.complex64))
+        image = image - beside[:, step, None] * previous
         diagonal[:, step] = np.einsum("pl,pl->p", current.conj(), image).real
         image -= diagonal[:, step, None] * current
         beside[:, step + 1] = np.linalg.norm(image, axis=1)
-        exhausted = np.any(beside[:, step + 1] <= 1e-9 * diagonal[:, 0])
+        exhausted = np.any(beside[:, step + 1] <= 1e-6 * diagonal[:, 0])
         if exhausted or (step + 1) % _STEPS_BETWEEN_CHECKS == 0:
             yield _gauss_rule(diagonal[:, : step + 1], beside[:, 1 : step + 1])
         if exhausted:

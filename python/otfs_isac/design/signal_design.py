@@ -21,7 +21,13 @@ from .beams import (
     snr_matrix,
     tradeoff_beamformer,
 )
-from .link_paths import beamformed_channel, direct_path, link_matrix, link_snr_for_rate
+from .link_paths import (
+    beamformed_channel,
+    direct_path,
+    link_matrix,
+    link_snr_for_rate,
+    received_power_matrix,
+)
 from .rates import LinkQuality, link_quality, link_rate, water_fill
 
 FORMAT_VERSION = 1
@@ -39,7 +45,6 @@ class SignalDesign:
 
     def __init__(self, config: Config, paths: Sequence[PathConfig], beamformer: Complex) -> None:
         self._config = config
-        self._paths = paths
         self.beamformer = beamformer
         self.channel = beamformed_channel(config, paths, beamformer)
         self._bin_gains = self.channel.bin_gains()
@@ -54,8 +59,8 @@ class SignalDesign:
 
     @property
     def link_snr_db(self) -> float:
-        """The paths' SNRs with the beam's gain, summed."""
-        return _decibels(beam_snr(self.beamformer, link_matrix(self._config, self._paths)))
+        """Received power over noise at the link's receiver."""
+        return _decibels(float(self._bin_gains.mean()))
 
     @property
     def rate_bits_per_symbol(self) -> float:
@@ -102,16 +107,17 @@ class SignalDesign:
 def design_signal(config: Config) -> SignalDesign:
     """The signal for the scene's targets and link, at `design.tradeoff`.
 
-    With `design.min_rate_bits_per_symbol`, it is the point of that trade-off with the best radar
-    SNR whose rate is enough. Raises InputError if the scene has no targets or no link, or if the
-    rate is out of reach.
+    With `design.min_rate_bits_per_symbol`, the link gets just the received power that this
+    rate takes, and the radar the best SNR that is left. Raises InputError if the scene has no
+    targets or no link, or if the rate is out of reach.
     """
     radar = _radar_matrix(config)
     paths = _link_paths(config)
-    link = link_matrix(config, paths)
     rate = config.design.min_rate_bits_per_symbol
     if rate is None:
-        return SignalDesign(config, paths, tradeoff_beamformer(radar, link, config.design.tradeoff))
+        beamformer = tradeoff_beamformer(radar, link_matrix(config, paths), config.design.tradeoff)
+        return SignalDesign(config, paths, beamformer)
+    link = received_power_matrix(config, paths)
 
     def design_at(link_snr: float) -> SignalDesign:
         return SignalDesign(config, paths, constrained_beamformer(radar, link, link_snr))

@@ -186,10 +186,12 @@ class BeamController:
         )
         if not paths:
             return beams.tradeoff_beamformer(radar, radar, 1)
-        link = link_paths.link_matrix(config, paths)
         if self._link_snr_needed is not None:
+            link = link_paths.received_power_matrix(config, paths)
             return beams.constrained_beamformer(radar, link, self._link_snr_needed)
-        return beams.tradeoff_beamformer(radar, link, design.tradeoff)
+        return beams.tradeoff_beamformer(
+            radar, link_paths.link_matrix(config, paths), design.tradeoff
+        )
 
 
 def _link_snr_needed(config: Config) -> float | None:
@@ -205,9 +207,9 @@ def _link_snr_needed(config: Config) -> float | None:
             "design.min_rate_bits_per_symbol needs a link: add [[scene.paths]], or set "
             "design.link_angle_deg or design.link_track_id"
         )
-    link = link_paths.link_matrix(config, paths)
+    link = link_paths.received_power_matrix(config, paths)
     best = beams.tradeoff_beamformer(link, link, 0)
-    most = beams.beam_snr(best, link)
+    most = max(beams.beam_snr(best, link), 1e-30)
 
     def rate_at(snr: float) -> float:
         channel = link_paths.beamformed_channel(config, paths, best * np.sqrt(snr / most))
