@@ -25,7 +25,7 @@ CoherentDetector::CoherentDetector(const RadarSettings& settings, const CellGrid
     : d_search(settings, grid, pool), d_fit(slots(settings)), d_merger(settings, slots(settings)),
       d_map(grid.cells())
 {
-    d_taken.reserve(slots(settings));
+    d_taken.reserve(4 * slots(settings));
 }
 
 void CoherentDetector::detect(const Dwell& dwell, Findings& findings)
@@ -56,6 +56,13 @@ bool CoherentDetector::is_sidelobe(const PeakSearch::Peak& peak) const
     return peak.power < sidelobe_margin * sidelobe_margin * sidelobes;
 }
 
+void CoherentDetector::mask(const PeakSearch::Peak& peak)
+{
+    if (d_taken.size() < d_taken.capacity()) {
+        d_taken.push_back(peak);
+    }
+}
+
 double CoherentDetector::threshold_at(const Dwell& dwell, const PeakSearch::Peak& peak)
 {
     const Floor floor = d_search.floor(peak.position);
@@ -81,6 +88,7 @@ bool CoherentDetector::subtract_peaks(const Dwell& dwell,
 {
     d_taken.clear();
     d_ran_out = false;
+    bool added = false;
     d_fit.mark_searched();
     for (const PeakSearch::Peak& coarse : nominated) {
         if (d_ran_out || is_sidelobe(coarse)) {
@@ -91,26 +99,36 @@ bool CoherentDetector::subtract_peaks(const Dwell& dwell,
             continue;
         }
         for (const PeakSearch::Peak& peak : d_search.angle_peaks(in_plane, plane_share * d_ratio)) {
-            if (is_sidelobe(peak) || EchoMerger::is_covered(d_fit, peak.position, peak.power)) {
+            if (is_sidelobe(peak)) {
                 continue;
             }
             const double threshold = threshold_at(dwell, peak);
             if (peak.power < refined_share * threshold) {
                 continue;
             }
-            if (d_fit.full() || d_taken.size() == d_taken.capacity()) {
+            if (d_merger.is_flaw(d_fit, peak.position, peak.power)) {
+                mask(peak);
+                continue;
+            }
+            if (EchoMerger::absorb_if_filtered(d_fit, dwell.observation, peak.position, peak.power,
+                                               threshold / d_ratio)) {
+                mask(peak);
+                added = true;
+                continue;
+            }
+            if (d_fit.full()) {
                 d_ran_out = true;
                 break;
             }
             Position position = peak.position;
             dwell.observation.climb(position);
             if (d_fit.add(position, threshold)) {
-                d_taken.push_back(peak);
-                EchoMerger::shape_chains(d_fit);
+                mask(peak);
+                added = true;
             }
         }
     }
-    if (d_taken.empty()) {
+    if (!added) {
         return false;
     }
     d_fit.settle();

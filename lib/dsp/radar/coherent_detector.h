@@ -26,6 +26,7 @@ private:
     /// Returns whether to search again.
     bool subtract_peaks(const Dwell& dwell, const std::vector<PeakSearch::Peak>& nominated);
     bool is_sidelobe(const PeakSearch::Peak& peak) const;
+    void mask(const PeakSearch::Peak& peak);
     double threshold_at(const Dwell& dwell, const PeakSearch::Peak& peak);
     void report(const Dwell& dwell, Findings& findings);
 
@@ -34,7 +35,7 @@ private:
     EchoMerger d_merger;
     double d_ratio = 0; ///< The threshold over a floor that is known exactly
     bool d_ran_out = false;
-    std::vector<PeakSearch::Peak> d_taken; ///< In this round: still in the cube, but subtracted
+    std::vector<PeakSearch::Peak> d_taken; ///< This round's peaks, whose sidelobes are in the cube
     std::vector<float> d_map;
 };
 

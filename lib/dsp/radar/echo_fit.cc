@@ -1,5 +1,8 @@
 #include "dsp/radar/echo_fit.h"
 
+#include "dsp/kernels/complex_vectors.h"
+#include "dsp/radar/delay_taps.h"
+
 #include <Eigen/Cholesky>
 
 #include <algorithm>
@@ -20,6 +23,7 @@ constexpr double least_group_overlap = 0.1;
 constexpr double least_energy_for_motion = 300;
 // The first look at a candidate is a little off its peak, and sees this share of it at least.
 constexpr double first_look_share = 0.75;
+constexpr double settled_taps_energy = 10;
 constexpr int max_sweeps = 12;
 constexpr int max_group_steps = 30;
 
@@ -33,6 +37,22 @@ struct Unknown {
     size_t member;
     size_t term;
     cf64 factor;
+};
+
+// Full steps on a model that fits shrink fast. If they do not, more of them will not help.
+class Progress
+{
+public:
+    bool stalls(double gain, bool shortened)
+    {
+        d_slow_steps = !shortened && gain > d_last_gain / 4 ? d_slow_steps + 1 : 0;
+        d_last_gain = gain;
+        return d_slow_steps >= 3;
+    }
+
+private:
+    double d_last_gain = INFINITY;
+    int d_slow_steps = 0;
 };
 
 double envelope(double cells) { return 1 / std::max(1.0, pi * std::abs(cells)); }
@@ -242,7 +262,9 @@ double EchoFit::step(const Group& group, const Terms* first_projection)
     }
     // A step too long to trust is shortened, and the amplitudes are refitted to what is left of it.
     const Eigen::Index places = count - amplitudes;
-    if (const double longest = change.tail(places).cwiseAbs().maxCoeff(); longest > largest_step) {
+    const double longest = change.tail(places).cwiseAbs().maxCoeff();
+    d_shortened = longest > largest_step;
+    if (d_shortened) {
         change.tail(places) *= largest_step / longest;
         const Vector rest = gradient.head(amplitudes) -
                             curvature.topRightCorner(amplitudes, places) * change.tail(places);
@@ -275,28 +297,30 @@ double EchoFit::step(const Group& group, const Terms* first_projection)
     return gain;
 }
 
-// One step of steepest descent, which is nearly exact where the sent spectrum is flat.
+// Returns the energy that new taps could explain.
 double EchoFit::update_taps(Component& component)
 {
     const Position position = component.position();
     const Profile leftover = d_observation->profile(position);
-    const double unit_energy = d_array->echo_energy(position[term::sine]) * cell(term::delay);
-    d_observation->subtract(component.slot, weights_of(-component.amplitude, component.offset));
-    double gain = 0;
-    for (size_t tap = 0; tap < leftover.size(); ++tap) {
-        component.taps[tap] += cf32(cf64(leftover[tap]) / (unit_energy * component.amplitude));
-        gain += std::norm(cf64(leftover[tap])) / unit_energy;
+    const Profile change = solve_taps(d_observation->autocorrelation(position), leftover);
+    const double gain = vectors::dot(leftover.data(), change.data(), change.size()).real();
+    if (gain > settled_taps_energy * d_noise) {
+        d_observation->subtract(component.slot, weights_of(-component.amplitude, component.offset));
+        vectors::add_scaled(change.data(), cf32(1.0 / component.amplitude), component.taps.data(),
+                            change.size());
+        anchor(component, position);
+        d_observation->subtract(component.slot, weights_of(component.amplitude, {}));
     }
-    anchor(component, position);
-    d_observation->subtract(component.slot, weights_of(component.amplitude, {}));
     return gain;
 }
 
 void EchoFit::converge(const Group& group)
 {
+    Progress progress;
     for (int round = 0; round < max_group_steps; ++round) {
         d_noise = d_observation->noise_power();
-        if (step(group) < d_noise) {
+        const double gain = step(group);
+        if (gain < d_noise || progress.stalls(gain, d_shortened)) {
             return;
         }
     }
@@ -339,20 +363,13 @@ void EchoFit::remove(size_t index)
     d_components.erase(d_components.begin() + ptrdiff_t(index));
 }
 
-void EchoFit::shape(size_t index, double delay)
+void EchoFit::shape(size_t index)
 {
     Component& component = d_components[index];
-    d_observation->subtract(component.slot, weights_of(-component.amplitude, component.offset));
-    Position position = component.position();
-    position[term::delay] = delay;
     component.shaped = true;
     component.fresh = true;
     component.taps = {};
     component.taps[profile_reach] = 1;
-    anchor(component, position);
-    component.amplitude =
-        d_observation->project(component.slot)[term::signal] / component.unit_energy();
-    d_observation->subtract(component.slot, weights_of(component.amplitude, {}));
     update_taps(component);
 }
 
@@ -393,20 +410,24 @@ void EchoFit::mark_searched()
 void EchoFit::settle()
 {
     int sweeps = 0;
+    Progress progress;
     while (!d_components.empty()) {
         d_noise = d_observation->noise_power();
         bool settled = true;
+        double gain = 0;
         for (Component& component : d_components) {
-            settled = (!component.shaped || update_taps(component) < 10 * d_noise) && settled;
+            const double taps_gain = component.shaped ? update_taps(component) : 0;
+            settled = settled && taps_gain <= settled_taps_energy * d_noise;
+            gain += taps_gain;
         }
         std::fill(d_visited.begin(), d_visited.end(), false);
         for (size_t index = 0; index < d_components.size(); ++index) {
             if (!d_visited[index]) {
-                step(group_around(index));
+                gain += step(group_around(index));
             }
             settled = settled && d_components[index].settled;
         }
-        if ((settled || ++sweeps >= max_sweeps) && !prune()) {
+        if ((settled || progress.stalls(gain, false) || ++sweeps >= max_sweeps) && !prune()) {
             return;
         }
     }

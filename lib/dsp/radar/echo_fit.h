@@ -53,8 +53,8 @@ public:
     /// Subtracts an echo near `position` if the residual holds nearly `threshold` of energy there.
     bool add(const Position& position, double threshold);
     void remove(size_t index);
-    /// Gives a component free taps, starting from a plain echo at `delay`.
-    void shape(size_t index, double delay);
+    /// Gives a component free taps.
+    void shape(size_t index);
 
     void mark_searched();
     /// Refits everything, and removes what then falls below its threshold.
@@ -85,6 +85,7 @@ private:
     std::vector<bool> d_visited;
     size_t d_capacity;
     double d_noise = 0;
+    bool d_shortened = false; ///< The last step was
 };
 
 } // namespace gr::otfs_isac::dsp

@@ -6,8 +6,8 @@ namespace gr::otfs_isac::dsp {
 
 /// Decides which fitted components are parts of one target.
 ///
-/// A front-end filter spreads a target along delay at its own Doppler and angle, and motion that
-/// the model lacks leaves weak companions close by. Both must be cancelled, but not reported.
+/// A front-end filter spreads a target along delay at its own Doppler and angle, and motion or
+/// array errors that the model lacks leave weak companions close by. None of those is a target.
 class EchoMerger
 {
 public:
@@ -17,24 +17,25 @@ public:
         double energy = 0; ///< As received
     };
 
-    explicit EchoMerger(const RadarSettings& settings, size_t capacity);
+    EchoMerger(const RadarSettings& settings, size_t capacity);
 
-    /// Replaces each long chain of components in delay by one with free taps.
-    static void shape_chains(EchoFit& fit);
-    /// Whether the taps of a shaped component already cover an echo of this energy and position.
-    static bool is_covered(const EchoFit& fit, const Position& position, double energy);
+    /// If a peak is best explained by a filter on a fitted echo, gives that echo free taps.
+    static bool absorb_if_filtered(EchoFit& fit, Observation& observation, const Position& position,
+                                   double energy, double floor);
+    /// Whether an echo of this energy is too like a flaw of a stronger one to be worth fitting.
+    bool is_flaw(const EchoFit& fit, const Position& position, double energy) const;
 
     /// Strongest first.
     const std::vector<Target>& targets(const EchoFit& fit, Observation& observation,
                                        const ArrayModel& array);
 
 private:
-    bool is_smeared(const EchoFit& fit, Observation& observation, const Component& main) const;
-    bool is_leftover(const EchoFit& fit, const Component& main, const Component& other) const;
-    Target combine(Observation& observation, const ArrayModel& array) const;
+    bool is_flaw_of(const EchoFit& fit, const Component& main, const Position& position,
+                    double energy) const;
+    void add_shaped(const Component& main, Observation& observation);
+    void add_parts(Observation& observation, const ArrayModel& array);
 
-    bool d_calibrated;
-    double d_walk_per_doppler; ///< Samples of unmodelled walk for one cycle a sample
+    bool d_on_hardware; ///< As far as the settings tell
     std::vector<const Component*> d_remaining;
     std::vector<const Component*> d_parts;
     std::vector<Target> d_targets;

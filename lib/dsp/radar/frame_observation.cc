@@ -45,8 +45,8 @@ FrameObservation::FrameObservation(const RadarSettings& settings, size_t slots, 
       d_map(map_shape(d_cubes.latest(), d_body), &pool),
       d_fft_size(vectors::fft_size_for(d_stream)), d_fft(d_fft_size), d_samples(d_rx * d_body),
       d_sent(d_tx), d_sent_bodies(d_tx), d_gram(d_tx * d_tx),
-      d_waveforms(AlignedAllocator<cf32>().allocate(slots * (term::sine + 1) * d_body)),
-      d_rx_steering(slots), d_delay_slope(d_fft_size), d_doppler_slope(d_body)
+      d_waveforms(AlignedAllocator<cf32>().allocate(slots * (term::walk + 1) * d_body)),
+      d_rx_steering(slots), d_delay_slope(d_fft_size), d_doppler_slope(d_body), d_times(d_body)
 {
     for (size_t r = 0; r < d_rx; ++r) {
         d_residual.push_back(&d_samples[r * d_body]);
@@ -56,7 +56,9 @@ FrameObservation::FrameObservation(const RadarSettings& settings, size_t slots, 
         d_delay_slope[bin] = {0, float(-two_pi * double(signed_bin(bin, size)) / double(size))};
     }
     for (size_t sample = 0; sample < d_body; ++sample) {
-        d_doppler_slope[sample] = {0, float(two_pi * (double(sample) - double(d_body - 1) / 2))};
+        const double time = double(sample) - double(d_body - 1) / 2;
+        d_doppler_slope[sample] = {0, float(two_pi * time)};
+        d_times[sample] = float(time / double(d_body));
     }
     d_work.fill(AlignedVector<cf32>(size));
 }
@@ -145,7 +147,7 @@ void FrameObservation::to_body(cf32* spectrum, double doppler, cf32* out)
 void FrameObservation::place(size_t slot, const Position& position, const Profile* taps)
 {
     const size_t size = d_fft_size;
-    const size_t spectra = waveforms() == terms() ? 2 : 1;
+    const size_t spectra = has_waveform(term::sine) ? 2 : 1;
     sent_spectra(position, spectra);
     cf32* spare = d_work[2].data();
     if (taps != nullptr) {
@@ -159,6 +161,13 @@ void FrameObservation::place(size_t slot, const Position& position, const Profil
     vectors::multiply(d_work[0].data(), d_delay_slope.data(), spare, size);
     to_body(spare, doppler, waveform(slot, term::delay));
     to_body(d_work[0].data(), doppler, waveform(slot, term::signal));
+    // Within one frame an echo walks so little that the first order is enough.
+    vectors::multiply(waveform(slot, term::delay), d_times.data(), waveform(slot, term::walk),
+                      d_body);
+    if (position[term::walk] != 0) {
+        vectors::add_scaled(waveform(slot, term::walk), float(position[term::walk]),
+                            waveform(slot, term::signal), d_body);
+    }
     vectors::multiply(waveform(slot, term::signal), d_doppler_slope.data(),
                       waveform(slot, term::doppler), d_body);
     if (spectra == 2) {
@@ -193,6 +202,21 @@ Profile FrameObservation::profile(const Position& position)
 {
     delay_line(position);
     return unwrap_profile(d_work[1].data(), d_fft_size);
+}
+
+Autocorrelation FrameObservation::autocorrelation(const Position& position)
+{
+    sent_spectra(position, 1);
+    cf32* line = d_work[1].data();
+    to_body(d_work[0].data(), 0, line);
+    std::fill(line + d_body, line + d_fft_size, cf32());
+    d_fft.forward(line, line);
+    vectors::correlate_add(line, line, line, d_fft_size, false);
+    d_fft.inverse(line, line);
+    Autocorrelation lags;
+    vectors::rotate(line, double(d_array->live_rx()) / double(d_fft_size), 0, lags.data(),
+                    lags.size());
+    return lags;
 }
 
 void FrameObservation::climb(Position& position)
@@ -236,8 +260,10 @@ Terms FrameObservation::project(size_t slot)
     vectors::mix(d_residual.data(), d_rx, weights.data(), beams.data(), sloped ? 2 : 1, d_body,
                  false);
     Terms projections{};
-    for (size_t index = 0; index < waveforms(); ++index) {
-        projections[index] = vectors::dot(waveform(slot, index), beams[0], d_body);
+    for (size_t index = 0; index < terms(); ++index) {
+        if (has_waveform(index)) {
+            projections[index] = vectors::dot(waveform(slot, index), beams[0], d_body);
+        }
     }
     if (sloped) {
         projections[term::sine] += vectors::dot(waveform(slot, term::signal), beams[1], d_body);
@@ -248,8 +274,11 @@ Terms FrameObservation::project(size_t slot)
 TermProducts FrameObservation::products(size_t left, size_t right)
 {
     TermProducts in_time{};
-    for (size_t p = 0; p < waveforms(); ++p) {
-        for (size_t q = 0; q < waveforms(); ++q) {
+    for (size_t p = 0; p < terms(); ++p) {
+        for (size_t q = 0; q < terms(); ++q) {
+            if (!has_waveform(p) || !has_waveform(q)) {
+                continue;
+            }
             in_time[p][q] = left == right && q < p
                                 ? std::conj(in_time[q][p])
                                 : vectors::dot(waveform(left, p), waveform(right, q), d_body);
@@ -277,12 +306,15 @@ void FrameObservation::subtract(size_t slot, const Terms& weights)
 {
     std::array<const cf32*, term::count> parts{};
     std::array<cf32, term::count> factors{};
-    for (size_t index = 0; index < waveforms(); ++index) {
-        parts[index] = waveform(slot, index);
-        factors[index] = cf32(weights[index]);
+    size_t count = 0;
+    for (size_t index = 0; index < terms(); ++index) {
+        if (has_waveform(index) && weights[index] != 0.0) {
+            parts[count] = waveform(slot, index);
+            factors[count++] = cf32(weights[index]);
+        }
     }
     cf32* sum = d_work[0].data();
-    vectors::mix(parts.data(), waveforms(), factors.data(), &sum, 1, d_body, false);
+    vectors::mix(parts.data(), count, factors.data(), &sum, 1, d_body, false);
 
     const Steering& steering = d_rx_steering[slot];
     Steering spread;

@@ -31,10 +31,11 @@ public:
     double noise_power() override;
     double least_noise_power() const override;
 
-    size_t terms() const override { return term::sine + 1; }
+    size_t terms() const override { return term::walk + 1; }
     void climb(Position& position) override;
     void place(size_t slot, const Position& position, const Profile* taps) override;
     Profile profile(const Position& position) override;
+    Autocorrelation autocorrelation(const Position& position) override;
     Terms project(size_t slot) override;
     TermProducts products(size_t left, size_t right) override;
     void subtract(size_t slot, const Terms& weights) override;
@@ -50,12 +51,15 @@ private:
         void operator()(cf32* memory) const { AlignedAllocator<cf32>().deallocate(memory, 0); }
     };
 
-    /// An echo's terms before the receive array: the signal, and its three derivatives.
+    /// An echo's terms before the receive array: the signal, and its derivatives.
     cf32* waveform(size_t slot, size_t index)
     {
         return d_waveforms.get() + (slot * terms() + index) * d_body;
     }
-    size_t waveforms() const { return d_array->tx_spread() > 0 ? terms() : terms() - 1; }
+    bool has_waveform(size_t index) const
+    {
+        return index != term::sine || d_array->tx_spread() > 0;
+    }
     void sent_spectra(const Position& position, size_t count);
     void to_body(cf32* spectrum, double doppler, cf32* out);
     void delay_line(const Position& position);
@@ -83,6 +87,7 @@ private:
     std::vector<Steering> d_rx_steering;
     AlignedVector<cf32> d_delay_slope;   ///< -j 2 pi f
     AlignedVector<cf32> d_doppler_slope; ///< j 2 pi t
+    AlignedVector<cf32> d_times;         ///< From -1/2 to 1/2
     std::array<AlignedVector<cf32>, 3> d_work;
 };
 

@@ -27,6 +27,8 @@ using TermProducts = std::array<Terms, term::count>;
 /// Values at whole samples of delay on each side of an echo's own.
 inline constexpr ptrdiff_t profile_reach = 40;
 using Profile = std::array<cf32, 2 * profile_reach + 1>;
+/// Entry k is the product of a signal k samples later with the signal itself.
+using Autocorrelation = std::array<cf32, 2 * profile_reach + 1>;
 
 /// What one dwell received, less the echoes subtracted so far: the residual.
 ///
@@ -70,6 +72,8 @@ public:
     virtual void place(size_t slot, const Position& position, const Profile* taps) = 0;
     /// The unfiltered signal at `position`, and its delayed copies, with the residual.
     virtual Profile profile(const Position& position) = 0;
+    /// Of the unfiltered signal at `position`.
+    virtual Autocorrelation autocorrelation(const Position& position) = 0;
     /// Each of the slot's terms with the residual.
     virtual Terms project(size_t slot) = 0;
     /// Each term of one slot with each of another. It may be off by a few percent.

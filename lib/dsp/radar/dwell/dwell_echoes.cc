@@ -261,6 +261,19 @@ Profile DwellEchoes::profile(size_t index)
     return unwrap_profile(sum, bins);
 }
 
+Autocorrelation DwellEchoes::autocorrelation(size_t index)
+{
+    const Slot& slot = d_slots[index];
+    cf32* line = d_kernels[0].data();
+    vectors::correlate_add(slot.filter.data(), slot.filter.data(), line, d_layout.bins, false);
+    vectors::multiply(line, d_spectrum.data(), line, d_layout.bins);
+    d_workers.front().fft.inverse(line, line);
+    const double energy = products(index, index)[term::signal][term::signal].real();
+    Autocorrelation lags;
+    vectors::rotate(line, energy / line[0].real(), 0, lags.data(), lags.size());
+    return lags;
+}
+
 TermProducts DwellEchoes::products(size_t left_index, size_t right_index)
 {
     const Slot& left = d_slots[left_index];

@@ -30,6 +30,7 @@ public:
     /// After project: each block's part in the signal's projection.
     const cf32* block_projections() const { return d_block_projections[0].data(); }
     Profile profile(size_t slot);
+    Autocorrelation autocorrelation(size_t slot);
     TermProducts products(size_t left, size_t right);
     void subtract(size_t slot, const Terms& weights);
 

@@ -230,6 +230,12 @@ Profile DwellObservation::profile(const Position& position)
     return d_echoes.profile(d_probe);
 }
 
+Autocorrelation DwellObservation::autocorrelation(const Position& position)
+{
+    d_echoes.place(d_probe, position, nullptr);
+    return d_echoes.autocorrelation(d_probe);
+}
+
 Terms DwellObservation::project(size_t slot)
 {
     follow_gain();

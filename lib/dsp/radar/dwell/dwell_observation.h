@@ -32,6 +32,7 @@ public:
     void climb(Position& position) override;
     void place(size_t slot, const Position& position, const Profile* taps) override;
     Profile profile(const Position& position) override;
+    Autocorrelation autocorrelation(const Position& position) override;
     Terms project(size_t slot) override;
     TermProducts products(size_t left, size_t right) override;
     void subtract(size_t slot, const Terms& weights) override;
