@@ -1,6 +1,7 @@
 """Running independent tasks here, on local processes or on a Dask cluster, with one result."""
 
 import logging
+import signal
 import tempfile
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
@@ -46,7 +47,14 @@ def ordered_map(workers: int | None = None, scheduler: str | None = None) -> Ite
             client.wait_for_workers(workers or 1, timeout=_WORKER_TIMEOUT_S)
         except TimeoutError:
             raise RunError(f"no Dask worker came within {_WORKER_TIMEOUT_S} s") from None
+        if workers is not None:
+            client.run(_ignore_interrupts)
         yield partial(_map_on, client)
+
+
+def _ignore_interrupts() -> None:
+    """Ctrl-C reaches the whole process group, and is for the parent alone to act on."""
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
 
 
 @contextmanager

@@ -40,7 +40,8 @@ METADATA = {
     "extension 'packed'": described(extensions=[{"name": "packed", "optional": False}]),
     "version 2.0.0": described(extensions=[{"name": "otfs_isac", "version": "2.0.0"}]),
     "holds no samples": described(trailing_bytes=10**9),
-    "nested 100000 deep": "[" * 100_000,
+    "more than 200000 JSON objects": json.dumps([{}] * 200_000),
+    "deeper than the limit of 64": "[" * 100_000,
 }
 
 
@@ -54,7 +55,7 @@ def test_bad_metadata_names_the_file_and_the_cause(cause, scene, tmp_path):
 
 
 def test_brackets_in_text_are_not_nesting(scene, tmp_path):
-    stem = forms.save_pair(tmp_path / "rx", scene.rx, description='\\"' + "[{" * 99 + "\\")
+    stem = forms.save_pair(tmp_path / "rx", scene.rx, description='\\"' + "[{" * 999_999 + "\\")
     assert open_recording(stem).channels == 4
 
 

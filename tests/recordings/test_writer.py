@@ -66,6 +66,17 @@ def test_a_failed_run_leaves_the_earlier_recording(scene, tmp_path):
     np.testing.assert_array_equal(open_recording(stem).read(), scene.rx)
 
 
+def test_an_interrupted_run_leaves_both_recordings(scene, tmp_path):
+    stem = forms.save_pair(tmp_path / "rx", scene.tx)
+    with pytest.raises(KeyboardInterrupt), RecordingWriter(stem, scene.config, 4) as writer:
+        writer.write(scene.rx)
+        raise KeyboardInterrupt
+    earlier = open_recording(stem)
+    np.testing.assert_array_equal(earlier.read(), scene.tx)
+    assert f"{stem}.partial" in earlier.warnings[0]
+    np.testing.assert_array_equal(open_recording(f"{stem}.partial").read(), scene.rx)
+
+
 def test_it_opens_after_a_kill(scene, tmp_path):
     program = f"""
 import os, signal

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 from ..errors import InputError
 from .contents import Blob, Dataset, Segment
 from .datatypes import Datatype
-from .limits import MAX_CHANNELS, MAX_METADATA_BYTES, MAX_SEGMENTS, MAX_STREAM_SAMPLES
+from .limits import MAX_CHANNELS, MAX_FILE_META_SEGMENTS, MAX_METADATA_BYTES, MAX_STREAM_SAMPLES
 from .request import RecordingRequest
 
 HEADER_BYTES = 149
@@ -81,7 +81,7 @@ def _walk(data: Blob, detached: Blob | None) -> Iterator[tuple[_Header, int, int
     """Each header, with the first byte and the declared size of its samples."""
     headers = detached or data
     position = data_byte = 0
-    for _ in range(MAX_SEGMENTS):
+    for _ in range(MAX_FILE_META_SEGMENTS):
         header = _read_header(headers, position)
         if header is None:
             return
@@ -95,7 +95,7 @@ def _walk(data: Blob, detached: Blob | None) -> Iterator[tuple[_Header, int, int
         yield header, first_byte, size
         data_byte += size
         position += 0 if detached else size
-    raise InputError(f"{headers.name}: more than {MAX_SEGMENTS} segments")
+    raise InputError(f"{headers.name}: more than {MAX_FILE_META_SEGMENTS} segments")
 
 
 def _item_type(header: _Header, source: str, request: RecordingRequest) -> tuple[Datatype, int]:

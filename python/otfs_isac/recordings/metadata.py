@@ -10,21 +10,19 @@ import numpy as np
 from ..errors import InputError
 from ..files import decode_text
 from .contents import Blob
-from .limits import MAX_METADATA_BYTES, MAX_METADATA_DEPTH, MAX_STREAM_SAMPLES
+from .limits import MAX_METADATA_BYTES, MAX_METADATA_DEPTH, MAX_METADATA_OBJECTS, MAX_STREAM_SAMPLES
+
+
+def check_metadata_size(name: str, size: int) -> None:
+    if size > MAX_METADATA_BYTES:
+        raise InputError(f"{name}: {size} bytes of metadata; the limit is {MAX_METADATA_BYTES}")
 
 
 def load_metadata(blob: Blob) -> dict[str, Any]:
     """Parse a JSON object. Keys lose blanks at their ends, and SigMF's own their letter case."""
-    if blob.size > MAX_METADATA_BYTES:
-        raise InputError(
-            f"{blob.name}: {blob.size} bytes of metadata; the limit is {MAX_METADATA_BYTES}"
-        )
+    check_metadata_size(blob.name, blob.size)
     text = decode_text(blob.read(0, blob.size), blob.name)
-    depth = _nesting_depth(text)
-    if depth > MAX_METADATA_DEPTH:
-        raise InputError(
-            f"{blob.name}: JSON nested {depth} deep; the limit is {MAX_METADATA_DEPTH}"
-        )
+    _check_structure(blob.name, text)
     try:
         document = json.loads(text, object_pairs_hook=_without_conflicts, strict=False)
     except json.JSONDecodeError as error:
@@ -38,13 +36,22 @@ def load_metadata(blob: Blob) -> dict[str, Any]:
     return document
 
 
-def _nesting_depth(text: str) -> int:
+def _check_structure(name: str, text: str) -> None:
+    """Counts brackets, which is quick where parsing would not be."""
     unescaped = text.replace("\\\\", "").replace('\\"', "")
     codes = np.frombuffer(unescaped.encode(errors="replace"), np.uint8)
-    outside_strings = ~np.logical_xor.accumulate(codes == ord('"'))
-    folded = codes[outside_strings] | 0x20  # turns square brackets into curly ones
-    steps = (folded == ord("{")).view(np.int8) - (folded == ord("}")).view(np.int8)
-    return int(np.cumsum(steps[steps != 0], dtype=np.int32).max(initial=0))
+    in_string, depth, count = False, 0, 0
+    for chunk in np.array_split(codes, 1 + len(codes) // 2**20):
+        quoted = np.logical_xor.accumulate(chunk == ord('"')) ^ in_string
+        folded = chunk[~quoted] | 0x20  # turns square brackets into curly ones
+        opening = folded[(folded == ord("{")) | (folded == ord("}"))] == ord("{")
+        depths = depth + np.cumsum(2 * opening.astype(np.int32) - 1)
+        count += np.count_nonzero(opening)
+        if depths.max(initial=0) > MAX_METADATA_DEPTH:
+            raise InputError(f"{name}: JSON nested deeper than the limit of {MAX_METADATA_DEPTH}")
+        if count > MAX_METADATA_OBJECTS:
+            raise InputError(f"{name}: more than {MAX_METADATA_OBJECTS} JSON objects and lists")
+        in_string, depth = bool(quoted[-1:].any()), int(depths[-1]) if depths.size else depth
 
 
 _OWN_KEY = re.compile(r"core:|(global|captures|annotations|collection)$", re.IGNORECASE)

@@ -3,6 +3,7 @@
 import math
 import os
 from collections.abc import Iterator, Sequence
+from pathlib import Path
 
 from ..config import Config
 from ..errors import InputError
@@ -11,6 +12,7 @@ from .formats import read_datasets
 from .limits import MAX_CHANNELS, MAX_FILES, MAX_STREAM_SAMPLES
 from .recording import Recording
 from .request import RecordingRequest
+from .sigmf import META
 from .sniff import likely_datatype
 
 Paths = str | os.PathLike[str] | Sequence[str | os.PathLike[str]]
@@ -196,6 +198,10 @@ def _warnings(
         if dataset.blob.name not in probed and dataset.segments:
             probed.add(dataset.blob.name)
             yield from _type_warning(dataset, request)
+        if dataset.name.endswith(META):
+            unfinished = dataset.name.removesuffix(META) + ".partial"
+            if Path(unfinished + META).is_file():
+                yield f"{dataset.name}: a later run did not finish, and left {unfinished}"
         if len(dataset.frequencies_hz) > 1:
             first_hz, second_hz = dataset.frequencies_hz[:2]
             yield f"{dataset.name}: it is retuned from {first_hz:.10g} to {second_hz:.10g} Hz"

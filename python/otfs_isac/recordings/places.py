@@ -9,9 +9,9 @@ import tarfile
 import tempfile
 import zipfile
 import zlib
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from pathlib import Path, PurePosixPath
-from typing import Any, Protocol
+from typing import IO, Any, Protocol
 
 from ..errors import InputError
 from .contents import Blob
@@ -21,12 +21,14 @@ from .limits import (
     MAX_ARCHIVE_MEMBERS,
     MAX_METADATA_BYTES,
 )
+from .metadata import check_metadata_size
 
 _DECOMPRESSORS: dict[bytes, Callable[[Path], Any]] = {
     b"\x1f\x8b": gzip.open,
     b"\xfd7zXZ": lzma.open,
     b"BZh": bz2.open,
 }
+_ZIP_TAIL_BYTES = 22 + 2**16
 _ARCHIVE_FAULTS = (
     tarfile.TarError,
     zipfile.BadZipFile,
@@ -94,19 +96,25 @@ class _BoundedTarInfo(tarfile.TarInfo):
 class Archive:
     """A tar or zip file. Members are read where they lie; nothing is extracted under its name.
 
-    Compressed bytes are unpacked into nameless temporary files. Links count as absent.
+    Compressed bytes are unpacked into a nameless temporary file. Links count as absent.
     """
 
     def __init__(self, path: Path) -> None:
         self._file = Blob.of_file(path)
-        self._unpacked_bytes = 0
+        self._unpacked: IO[bytes] | None = None
         self._members: dict[str, Blob | zipfile.ZipInfo] = {}
-        magic = self._file.read(0, 8)
+        start = self._file.read(0, 512)
+        decompress = next(
+            (d for magic, d in _DECOMPRESSORS.items() if start.startswith(magic)), None
+        )
         try:
-            if magic.startswith(b"PK") and zipfile.is_zipfile(path):
+            if start.startswith(b"PK") and zipfile.is_zipfile(path):
                 self._list_zip()
+            elif decompress is not None and start[257:262] != b"ustar":
+                with decompress(path) as stream:
+                    self._unpack_tar(stream)
             else:
-                self._list_tar(self._plain_tar(magic))
+                self._list_tar()
         except InputError:
             raise
         except _ARCHIVE_FAULTS as error:
@@ -140,61 +148,65 @@ class Archive:
         if count > MAX_ARCHIVE_MEMBERS:
             raise InputError(f"{self._file.name}: more than {MAX_ARCHIVE_MEMBERS} members")
 
-    def _plain_tar(self, magic: bytes) -> Blob:
-        for signature, decompress in _DECOMPRESSORS.items():
-            if magic.startswith(signature) and self._file.read(257, 5) != b"ustar":
-                with decompress(self._file.path) as stream:
-                    return self._unpack(stream, self._file.name)
-        return self._file
+    def _regular_members(self, archive: tarfile.TarFile) -> Iterator[tuple[str, tarfile.TarInfo]]:
+        for count, member in enumerate(archive, 1):
+            self._check_member_count(count)
+            if member.issparse():
+                raise InputError(f"{self._file.name}: {member.name!r} is sparse; unpack it first")
+            if member.isreg():
+                yield str(PurePosixPath(member.name)), member
 
-    def _list_tar(self, whole: Blob) -> None:
+    def _list_tar(self) -> None:
+        whole = self._file
         with tarfile.open(whole.path, "r:", tarinfo=_BoundedTarInfo) as archive:
-            for count, member in enumerate(archive, 1):
-                self._check_member_count(count)
-                if not member.isreg() or member.issparse():
-                    continue
-                name = str(PurePosixPath(member.name))
+            for name, member in self._regular_members(archive):
                 size = max(0, min(member.size, whole.size - member.offset_data))
                 self._members[name] = Blob(
-                    f"{whole.name}/{name}", whole.path, member.offset_data, size, whole.unpacked
+                    f"{whole.name}/{name}", whole.path, member.offset_data, size
                 )
                 if size < member.size:  # the archive was cut here
                     break
 
+    def _unpack_tar(self, stream: Any) -> None:
+        with tarfile.open(fileobj=stream, mode="r|", tarinfo=_BoundedTarInfo) as archive:
+            for name, member in self._regular_members(archive):
+                self._members[name] = self._unpack(archive.extractfile(member), name, member.size)
+        stream.read(2**20)  # the checksum is at the end
+
     def _list_zip(self) -> None:
+        # The count is in the file's last record, and zipfile would list them all before saying it.
+        tail = self._file.read(max(0, self._file.size - _ZIP_TAIL_BYTES), _ZIP_TAIL_BYTES)
+        self._check_member_count(struct.unpack_from("<H", tail, tail.rindex(b"PK\5\6") + 10)[0])
         with zipfile.ZipFile(self._file.path) as archive:
-            self._check_member_count(len(archive.infolist()))
             for member in archive.infolist():
                 if not member.is_dir():
                     self._members[str(PurePosixPath(member.filename))] = member
 
     def _zip_blob(self, member: zipfile.ZipInfo) -> Blob:
-        name = f"{self._file.name}/{member.filename}"
-        self._check_expansion(member.file_size)
         with zipfile.ZipFile(self._file.path) as archive, archive.open(member) as stream:
             if member.compress_type != zipfile.ZIP_STORED:
-                return self._unpack(stream, name)
+                return self._unpack(stream, member.filename, member.file_size)
         lengths = struct.unpack("<HH", self._file.read(member.header_offset + 26, 4))
         offset = member.header_offset + 30 + sum(lengths)
-        return Blob(name, self._file.path, offset, min(member.file_size, self._file.size - offset))
+        size = min(member.file_size, self._file.size - offset)
+        return Blob(f"{self._file.name}/{member.filename}", self._file.path, offset, size)
 
-    def _check_expansion(self, more_bytes: int) -> None:
+    def _unpack(self, stream: Any, member: str, size: int) -> Blob:
+        """Appends a member to the temporary file. `stream` gives no more than `size` bytes."""
+        name = f"{self._file.name}/{member}"
+        if member.endswith((".sigmf-meta", ".sigmf-collection")):
+            check_metadata_size(name, size)
+        if self._unpacked is None:
+            self._unpacked = tempfile.TemporaryFile()  # noqa: SIM115 - the blobs keep it open
+        file, start = self._unpacked, self._unpacked.tell()
         limit = FREE_ARCHIVE_BYTES + MAX_ARCHIVE_EXPANSION * self._file.size
-        if self._unpacked_bytes + more_bytes > limit:
+        if start + size > limit:
             raise InputError(
                 f"{self._file.name}: it unpacks to more than the limit of {limit} bytes; "
                 "unpack it yourself and name the recording"
             )
-
-    def _unpack(self, stream: Any, name: str) -> Blob:
-        file = tempfile.TemporaryFile()  # noqa: SIM115 - the blob keeps it open
-        free_bytes = shutil.disk_usage(tempfile.gettempdir()).free
-        while chunk := stream.read(2**20):
-            self._check_expansion(len(chunk))
-            if file.tell() > 0.9 * free_bytes:
-                raise InputError(
-                    f"{name}: no room to unpack it in {tempfile.gettempdir()}; set TMPDIR"
-                )
-            self._unpacked_bytes += file.write(chunk)
+        if size > shutil.disk_usage(tempfile.gettempdir()).free:
+            raise InputError(f"{name}: no room to unpack it in {tempfile.gettempdir()}; set TMPDIR")
+        shutil.copyfileobj(stream, file, 2**20)
         file.flush()
-        return Blob(name, Path(f"/proc/self/fd/{file.fileno()}"), 0, file.tell(), file)
+        return Blob(name, Path(f"/proc/self/fd/{file.fileno()}"), start, file.tell() - start, file)

@@ -6,7 +6,7 @@ from typing import NamedTuple
 from ..errors import InputError
 from .contents import Blob, Dataset, Segment
 from .datatypes import Datatype, parse_datatype
-from .limits import MAX_CHANNELS, MAX_FILES, MAX_SEGMENTS
+from .limits import MAX_CHANNELS, MAX_FILES
 from .metadata import Fields, load_metadata
 from .places import Archive, Place, inner_name
 from .request import RecordingRequest
@@ -109,8 +109,6 @@ def read_pair(place: Place, name: str, request: RecordingRequest, channels: int 
         warnings.append(f"{metadata.name}: it has no core:sha512 to check")
 
     entries = document.items("captures") or [{}]
-    if len(entries) > MAX_SEGMENTS:
-        raise InputError(f"{metadata.name}: {len(entries)} captures; the limit is {MAX_SEGMENTS}")
     captures = [Fields(entry, metadata.name, "a capture") for entry in entries]
     frequencies = (capture.number("core:frequency") for capture in captures)
     dataset = Dataset(

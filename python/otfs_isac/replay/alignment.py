@@ -173,8 +173,8 @@ class Aligner:
         if self._rx.read_into(samples, start):
             return None
         power = np.sum(np.abs(samples.astype(np.complex128)) ** 2, axis=0)
-        if not power.any():
-            return None
+        if not power.any():  # the first path comes too soon to leave a run of noise
+            return stop + int(np.argmax(self._rx.read(stop, 4).any(axis=0)))
         counts = np.arange(1, len(power))
         sums = np.cumsum(power)[:-1]
         tiny = 1e-12 * power.max()

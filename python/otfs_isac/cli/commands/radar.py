@@ -90,6 +90,7 @@ def command(
     calibration = choose_calibration(job.config, received, not no_stored_calibration)
     job = _aligned(replace(job, calibration=calibration), sent, received, align)
     run = Run(job, (sent, received), start_s, duration_s, warn)
+    output = None if output == Path("-") else output
     format_name = format_name or default_format(output)
     inputs = input_files(job, source, (sent, received))
 
@@ -123,6 +124,11 @@ def _job(
 
     folder = Path(source).expanduser()
     if folder.is_dir() and not (tx.paths and rx.paths and source.lower() in preset_names()):
+        if not any(folder.glob("radar*")):
+            raise InputError(
+                f"{source}: the folder has no recording named radar; "
+                "give CONFIG --tx REC --rx REC instead"
+            )
         tx = replace(tx, paths=tx.paths or (str(folder / "tx"),))
         rx = replace(rx, paths=rx.paths or (str(folder / "radar"),))
         return Job(
