@@ -1,0 +1,78 @@
+"""The link's constellation and statistics, and the radio's health."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pyqtgraph as pg
+from numpy.typing import NDArray
+from PyQt5 import QtWidgets
+
+from .style import BACKGROUND, BAD, FAINT, GOOD, POINTS, TEXT, Panel
+
+_MOST_SYMBOLS = 1500
+_BUSY_LOAD = 0.9
+
+
+class LinkPanel(Panel):
+    def __init__(self, title: str = "Link") -> None:
+        super().__init__(title, "in phase", "quadrature")
+        self.plot_item.setAspectLocked(True)
+        self.plot_item.setRange(xRange=(-1.4, 3.2), yRange=(-1.4, 1.4), padding=0)
+        self.plot_item.plot(
+            [-1.4, 1.4, np.nan, 0, 0], [0, 0, np.nan, -1.4, 1.4], pen=FAINT, connect="finite"
+        )
+        self._points = pg.ScatterPlotItem(size=3, pen=None, brush=POINTS)
+        self._text = pg.TextItem("no frames yet", color=TEXT, anchor=(0, 0.5))
+        self._text.setPos(1.55, 0)
+        self.plot_item.addItem(self._points)
+        self.plot_item.addItem(self._text, ignoreBounds=True)
+
+    def show_symbols(self, symbols: NDArray[Any]) -> None:
+        shown = symbols[:: -(-len(symbols) // _MOST_SYMBOLS) or 1]
+        shown = shown[np.isfinite(shown)]
+        self._points.setData(shown.real, shown.imag)
+
+    def show_statistics(self, statistics: Mapping[str, Any]) -> None:
+        lines = [f"{statistics['modulation']} {statistics['code_rate']}, {statistics['mode']}"]
+        for label, name, unit in (
+            ("SNR", "snr_db", "dB"),
+            ("EVM", "evm_db", "dB"),
+            ("offset", "carrier_offset_hz", "Hz"),
+        ):
+            if statistics.get(name) is not None:
+                lines.append(f"{label} {statistics[name]:z.1f} {unit}")
+        lines.append(f"paths {len(statistics['paths'])}")
+        lines.append(f"frames good {statistics['frames_ok']}")
+        lines.append(f"frames lost {statistics['frames_lost']}")
+        self._text.setText("\n".join(lines))
+
+    def show_silence(self) -> None:
+        self._points.clear()
+        self._text.setText("no frames found")
+
+
+class HealthLine(QtWidgets.QLabel):
+    def __init__(self) -> None:
+        super().__init__("waiting for the radio")
+        self.setStyleSheet(f"background: {BACKGROUND}; color: {TEXT}; padding: 6px;")
+        self.setSizePolicy(QtWidgets.QSizePolicy.Ignored, QtWidgets.QSizePolicy.Fixed)
+
+    def show_health(self, health: Mapping[str, Any]) -> None:
+        counts = {
+            "overflows": health["overflows"],
+            "underflows": health["underflows"] + health["sequence_errors"],
+            "frames damaged": health["frames_damaged"],
+            "frames dropped": health["frames_dropped"],
+            "clipped out": health["tx_clipped_samples"],
+            "clipped in": health["rx_clipped_samples"],
+        }
+        fields = [f"{health['time_s']:.1f} s"]
+        fields += [_field(name, str(count), count > 0) for name, count in counts.items()]
+        fields.append(_field("backlog", f"{1e3 * health['backlog_s']:.0f} ms", False))
+        fields.append(_field("load", f"{health['load']:.0%}", health["load"] > _BUSY_LOAD))
+        self.setText(" &nbsp;·&nbsp; ".join(fields))
+
+
+def _field(name: str, value: str, is_bad: bool) -> str:
+    return f'{name} <b style="color: {BAD if is_bad else GOOD}">{value}</b>'
