@@ -121,7 +121,6 @@ radio_receiver::radio_receiver(std::shared_ptr<dsp::Timeline> timeline, int inpu
       d_timeline(std::move(timeline)), d_inputs(d_timeline->settings().received_channels)
 {
     dsp::require(d_inputs.size() <= size_t(inputs), "the source has too few channels");
-    message_port_register_out(d_health_port);
     message_port_register_out(d_keys.command);
     message_port_register_in(d_keys.async_msgs);
     set_msg_handler(d_keys.async_msgs, [this](const pmt::pmt_t& event) { handle_event(event); });
@@ -201,7 +200,9 @@ void radio_receiver::publish_when_due()
         const std::chrono::duration<double> wall = now - std::exchange(d_last_health, now);
         d_load = double(cpu - std::exchange(d_last_cpu, cpu)) / CLOCKS_PER_SEC / wall.count() /
                  std::max(1U, std::thread::hardware_concurrency());
-        message_port_pub(d_health_port, health());
+        if (d_health.has_room()) {
+            d_health.publish(health());
+        }
     }
 }
 

@@ -1,5 +1,6 @@
 #pragma once
 
+#include "blocks/bounded_port.h"
 #include "blocks/uhd_messages.h"
 #include "dsp/radio/timeline.h"
 
@@ -68,7 +69,7 @@ private:
     std::vector<const gr_complex*> d_inputs;
     std::vector<gr::tag_t> d_tags;
     UhdKeys d_keys;
-    pmt::pmt_t d_health_port = pmt::intern("health");
+    BoundedPort d_health{*this, "health", 4, 0};
     uint64_t d_next_tag = 0;
     uint64_t d_next_time_request = 0;
     std::chrono::steady_clock::time_point d_last_health;

@@ -36,6 +36,7 @@ def calibrated_settings(config: Config) -> dict[str, Any]:
         sided = [f"{s}_{k}" for s in ("tx", "rx") for k in ("subdevices", "antenna", "gain_db")]
         for name in ("model", "master_clock_hz", *sided):
             settings[f"radio.{name}"] = getattr(radio, name)
+        settings["radio.tx_gain_db"] = radio.tx_gain_db or 0.0  # The lowest, which is the default
     return settings
 
 

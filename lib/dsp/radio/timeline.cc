@@ -256,6 +256,10 @@ int64_t Timeline::fault_position(const std::optional<DeviceTime>& time) const
 
 void Timeline::spoil(int64_t begin, int64_t end)
 {
+    const int64_t last_read = std::min(end, d_now.promised - 1);
+    if (last_read >= begin && !d_now.gaps.touches(last_read, last_read + 1)) {
+        ++d_now.counts.unmarked_faults;
+    }
     d_now.gaps.add(begin, end + d_settings.packet_samples + d_run.echo_samples);
 }
 
@@ -276,8 +280,6 @@ void Timeline::report_underflow(const std::optional<DeviceTime>& time)
     // Every channel reports the same underflow.
     if (std::abs(position - d_now.last_underflow) >= d_settings.packet_samples) {
         ++d_now.counts.underflows;
-        d_now.counts.unmarked_faults +=
-            position < d_now.promised && d_now.gaps.next(position).begin > position;
         d_now.last_underflow = position;
         if (!d_now.restarting) {
             d_now.idle_since = position;

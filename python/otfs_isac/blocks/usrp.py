@@ -6,10 +6,10 @@ import os
 import threading
 from typing import Any
 
-from gnuradio import gr, uhd
+from gnuradio import blocks, gr, uhd
 
 from ..bindings import radio_blocks as native
-from ..calibration import Calibration, configured_calibration
+from ..calibration import Calibration, calibrated_settings, configured_calibration
 from ..config import Config
 from ..errors import InputError, RunError
 from ..messages import from_pmt
@@ -88,11 +88,12 @@ class _UsrpBlock(gr.hier_block2):
 
 
 class radio(_UsrpBlock):
-    """A USRP in place of the channel model: N_T streams in, N_R out, tagged alike.
+    """A USRP in place of the channel model: N_T streams in; N_R out, then optionally the link's.
 
-    A link output follows if `radio.link_channel` is set. With `sent`, N_T more outputs give what
-    was transmitted, in step with what was received. A radar fed from those cannot hold up the
-    transmitter, and beams are corrected for the transmit channels' phases. Message port: `health`.
+    The link output is `radio.link_channel`, or without one a copy of output 0. With `sent`, N_T
+    more outputs give what was transmitted, in step with what was received. A radar fed from those
+    cannot hold up the transmitter, and beams are corrected for the transmit channels' phases.
+    Message port: `health`.
 
     `simulate` takes the simulated radio. It transmits only while the flowgraph runs.
     """
@@ -104,7 +105,7 @@ class radio(_UsrpBlock):
         calibration = configured_calibration(config)
         rx_channels = list(settings.channels("rx", config))
         rx_channels += [] if settings.link_channel is None else [settings.link_channel]
-        outputs = len(rx_channels) + (tx if sent else 0)
+        outputs = config.array.rx + 1 + (tx if sent else 0)
         super().__init__("otfs_radio", _streams(tx), _streams(outputs))
 
         self.simulator = simulate if isinstance(simulate, SimulatedUhd) else None
@@ -115,7 +116,8 @@ class radio(_UsrpBlock):
         assert usrp.tx
         self.warnings = usrp.warnings
         self.serials = usrp.serials
-        self.sent_ports = range(len(rx_channels), outputs)
+        self.link_port = config.array.rx
+        self.sent_ports = range(self.link_port + 1, outputs)
         self.waits_for_host = bool(simulate) and not settings.simulated_real_time
         self._config = config
 
@@ -137,18 +139,23 @@ class radio(_UsrpBlock):
         self._output = native.radio_output(self._timeline, config.waveform.carrier_hz)
         self._queue_samples = timing.queue_samples
         usrp.tx.block.set_max_noutput_items(timing.queue_samples // 4)
-        self._wire(usrp.tx, usrp.rx, outputs)
+        self._wire(usrp.tx, usrp.rx)
         self.prepare(calibration)
 
-    def _wire(self, tx: Direction, rx: Direction, outputs: int) -> None:
+    def _wire(self, tx: Direction, rx: Direction) -> None:
         for port in range(self._config.array.tx):
             self.connect((self, port), (self._sender, port))
         for port in tx.streams:
             self.connect((self._sender, port), (tx.block, port))
         for port in rx.streams:
             self.connect((rx.block, port), (self._receiver, port))
-        for port in range(outputs):
-            self.connect((self._output, port), (self, port))
+        sources = list(range(self._output.output_signature().max_streams()))
+        if self._config.radio.link_channel is None:
+            sources.insert(self.link_port, 0)
+        else:  # The scheduler allows no unconnected output.
+            self.connect((self._output, self.link_port), blocks.null_sink(gr.sizeof_gr_complex))
+        for port, source in enumerate(sources):
+            self.connect((self._output, source), (self, port))
         self.msg_connect(tx.block, "async_msgs", self._receiver, "async_msgs")
         self.msg_connect(self._receiver, "command", rx.block, "command")
         self.message_port_register_hier_out("health")
@@ -239,6 +246,14 @@ class calibrator(gr.hier_block2):
         )
         for port in range(inputs):
             self.connect((self, port), (self.snapshot, port))
+
+    def note_gains(self, tx_gain_db: float | None, rx_gain_db: float | None) -> None:
+        """The radio's gains, for the file to record. A change voids the background."""
+        gains = {"radio.tx_gain_db": tx_gain_db, "radio.rx_gain_db": rx_gain_db}
+        config = self._config.changed({key: db for key, db in gains.items() if db is not None})
+        if calibrated_settings(config) != calibrated_settings(self._config):
+            self._background = None
+        self._config = config
 
     def take(self, timeout_s: float) -> Capture | None:
         """The capture that `snapshot.request` asked for, once it is complete."""

@@ -42,7 +42,6 @@ def chosen_reference(
 def open_radio(config: "Config", simulate: bool) -> "radio":
     os.environ.setdefault("UHD_LOG_CONSOLE_LEVEL", "warning")
     os.environ.setdefault("UHD_LOG_FASTPATH_DISABLE", "1")  # We count its O, U and L ourselves.
-    os.environ.setdefault("GR_CONF_LOG_LOG_FILE", "stderr")
     from ..blocks.usrp import radio
 
     device = radio(config, simulate=simulate, sent=True)

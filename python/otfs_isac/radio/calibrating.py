@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 
-from gnuradio import blocks, gr
+from gnuradio import gr
 
 from ..blocks.modulation import modulator, symbol_source
 from ..blocks.usrp import calibrator, radio
@@ -65,8 +65,6 @@ def _capture(top: gr.top_block, device: radio, config: Config) -> Capture:
         top.connect((transmitter, port), (device, port))
     for port, output in enumerate([*device.sent_ports, *range(config.array.rx)]):
         top.connect((device, output), (sink, port))
-    if config.radio.link_channel is not None:
-        top.connect((device, config.array.rx), blocks.null_sink(gr.sizeof_gr_complex))
     device.prepare(None)
     sink.snapshot.request(round(_SETTLING_S * config.waveform.sample_rate_hz))
     watchdog = Watchdog(device)

@@ -1,0 +1,216 @@
+"""otfs-isac live"""
+
+import math
+import signal
+import sys
+import time
+from collections.abc import Iterator
+from contextlib import ExitStack, closing, contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from ...errors import EXIT_DATA_LOST, InputError
+from ..options import config_argument, set_option
+from ..radio_options import (
+    background_option,
+    chosen_reference,
+    instruct,
+    open_radio,
+    require_operator,
+    simulate_option,
+)
+from ..terminal import warn
+
+if TYPE_CHECKING:
+    from ...config import Config
+    from ...display.window import LiveWindow
+    from ...radio.live import LiveRun
+
+_POLL_S = 0.02
+_LONGEST_DURATION_S = 1e8
+_DISTINCT_WARNINGS = 32
+
+
+@click.command()
+@config_argument
+@set_option
+@simulate_option
+@click.option("--duration", "duration_s", type=float, metavar="SECONDS", help="Of radio time.")
+@click.option(
+    "--record",
+    type=click.Path(path_type=Path),
+    metavar="DIR",
+    help="Write SigMF recordings that `otfs-isac radar DIR` replays.",
+)
+@click.option("--no-gui", is_flag=True, help="Open no window.")
+@click.option(
+    "--publish",
+    metavar="[ADDRESS]",
+    is_flag=False,
+    flag_value="5555",
+    help="Also send reports as JSON on a ZeroMQ PUB socket: a port on 127.0.0.1 (5555 if unset) "
+    "or an endpoint.",
+)
+@click.option(
+    "--calibrate-range",
+    type=float,
+    metavar="METRES",
+    help="First calibrate on a reflector at this range, without retuning afterwards.",
+)
+@click.option("--calibrate-angle", type=float, metavar="DEGREES", help="Its angle; 0 if unset.")
+@click.option(
+    "--calibrate-cable",
+    type=float,
+    metavar="[SECONDS]",
+    is_flag=False,
+    flag_value=0.0,
+    help="First calibrate through cables of this delay.",
+)
+@background_option
+def command(
+    config_name: str,
+    overrides: tuple[str, ...],
+    simulate: bool,
+    duration_s: float | None,
+    record: Path | None,
+    no_gui: bool,
+    publish: str | None,
+    calibrate_range: float | None,
+    calibrate_angle: float | None,
+    calibrate_cable: float | None,
+    background: bool,
+) -> int:
+    """Transmit on a radio, and report what its radar sees, until Ctrl-C.
+
+    Reports go to stdout: a table on a terminal, JSON Lines otherwise. The exit status is 3 if any
+    frames were lost.
+
+    \b
+    Example:
+      otfs-isac live b210 --simulate --calibrate-range 6 --duration 0.2 --no-gui
+    """
+    from ...calibration import configured_calibration
+    from ...config import load_config
+
+    config = load_config(config_name, overrides)
+    reference = chosen_reference(calibrate_range, calibrate_angle, calibrate_cable, "--calibrate-")
+    frames = _frames(config, duration_s)
+    if reference:
+        require_operator(simulate, background)
+        config = config.changed({"radar.calibration": None})
+    calibration = configured_calibration(config)
+    if not no_gui:
+        from ...display.screen import require_screen
+
+        require_screen()
+    with ExitStack() as stack:
+        outputs = [_text_output()]
+        if publish is not None:
+            from ...radio.publisher import Publisher
+
+            outputs.append(publisher := stack.enter_context(closing(Publisher(publish))))
+            click.echo(f"publishing reports on {publisher.address}", err=True)
+        device = open_radio(config, simulate)
+        from gnuradio import gr
+
+        from ...radio.calibrating import calibrate
+        from ...radio.live import LiveRun
+
+        top = gr.top_block()
+        if reference:
+            calibration = calibrate(top, device, config, reference, background, instruct, warn)
+            click.echo(f"loop delay: {calibration.loop_delay_samples:.3f} samples", err=True)
+            if reference.is_cable and not simulate:
+                instruct("Connect the antennas")
+        elif calibration is None:
+            warn("no calibration, so ranges and angles will be wrong: see `otfs-isac calibrate`.")
+        elif config.radio.loses_phases:
+            warn(
+                f"the {config.radio.model}'s phases change at every start, so a file cannot give "
+                "right angles. Use --calibrate-range."
+            )
+        run = LiveRun(top, device, config, calibration, frames, record, always_track=not no_gui)
+        window = None
+        if not no_gui:
+            from ...display.window import LiveWindow
+
+            window = stack.enter_context(closing(LiveWindow(run, config_name)))
+        return _follow(run, outputs, window)
+
+
+def _frames(config: "Config", duration_s: float | None) -> int | None:
+    """Whole dwells, and at least one."""
+    if duration_s is None:
+        return None
+    if not 0 < duration_s <= _LONGEST_DURATION_S:
+        raise InputError(
+            f"--duration is {duration_s:g}, and must be above 0 and at most {_LONGEST_DURATION_S:g}"
+        )
+    dwell = config.radar.frames_per_dwell
+    return dwell * max(1, math.ceil(duration_s / (dwell * config.waveform.frame_duration_s) - 1e-9))
+
+
+def _text_output() -> Any:
+    from ...replay.text_formats import JsonLines, Table
+
+    return Table(sys.stdout) if sys.stdout.isatty() else JsonLines(sys.stdout)
+
+
+@contextmanager
+def _ending_on_signals(run: "LiveRun") -> Iterator[list[int]]:
+    """Yields the signals caught. Each stops the transmitter, even if stdout is holding us up."""
+    caught: list[int] = []
+
+    def end(number: int, _frame: object) -> None:
+        caught.append(number)
+        run.device.end_streams()
+
+    before = {number: signal.signal(number, end) for number in (signal.SIGINT, signal.SIGTERM)}
+    try:
+        yield caught
+    finally:
+        for number, handler in before.items():
+            signal.signal(number, handler)
+
+
+def _follow(run: "LiveRun", outputs: list[Any], window: "LiveWindow | None") -> int:
+    from ...radio.health import HealthWarnings, summary
+
+    health_warnings, said = HealthWarnings(warn), set[str]()
+    reports = frames_used = 0
+
+    def deliver() -> None:
+        nonlocal reports, frames_used
+        for report in run.poll():
+            if window:
+                window.add_report(report)
+            if not run.config.radar.tracking:
+                report = {name: value for name, value in report.items() if name != "tracks"}
+            for output in outputs:
+                output.add(report)
+            reports, frames_used = reports + 1, frames_used + report["frames"]
+            for message in report["warnings"]:
+                if message not in said and len(said) < _DISTINCT_WARNINGS:
+                    said.add(message)
+                    warn(message)
+
+    with _ending_on_signals(run) as caught:
+        run.start()
+        try:
+            while not (run.ended or caught or (window and window.closed)):
+                deliver()
+                health_warnings.update(health := run.check())
+                if window:
+                    window.refresh(health)
+                time.sleep(_POLL_S)
+        finally:
+            run.stop()
+        deliver()
+    health_warnings.update(health := run.check())
+    if run.reports_dropped:
+        warn(f"{run.reports_dropped} reports were lost, because stdout was not read in time.")
+    click.echo(summary(health, reports, frames_used), err=True)
+    lost = health["frames_damaged"] + health["frames_dropped"] + run.reports_dropped
+    return EXIT_DATA_LOST if lost else 0
