@@ -1,0 +1,204 @@
+"""The radio block's streams and tags, judged against what the simulator really did."""
+
+import time
+from types import SimpleNamespace
+
+import numpy as np
+import pmt
+import pytest
+from gnuradio import blocks, gr
+from gnuradio.otfs_isac.blocks import radio
+from gnuradio.otfs_isac.radio.simulated import SimulatedUhd
+
+COMPLEX = gr.sizeof_gr_complex
+PACKET = 2048
+
+
+@pytest.fixture
+def cable(slow_config):
+    return slow_config.changed({"scene.targets": [{"range_m": 0, "snr_db": 30}]})
+
+
+def noise(rng, antennas, samples):
+    spectrum = rng.normal(size=(antennas, samples)) + 1j * rng.normal(size=(antennas, samples))
+    signal = np.fft.ifft(spectrum * (np.abs(np.fft.fftfreq(samples)) < 0.37))
+    return (signal / np.sqrt(np.mean(np.abs(signal) ** 2) * antennas)).astype(np.complex64)
+
+
+@pytest.fixture
+def stream(run_flowgraph, rng):
+    def run(config, seconds, faults=(), scale=1, max_noutput_items=10**8):
+        simulator = SimulatedUhd(config, paced=False)
+        device = radio(config, simulate=simulator, sent=True)
+        for fault in faults:
+            simulator.request_fault(*fault)
+        signal = scale * noise(rng, config.array.tx, round(seconds * 250e3))
+        top = gr.top_block()
+        for port, samples in enumerate(signal):
+            top.connect(blocks.vector_source_c(samples), (device, port))
+        sinks = [blocks.vector_sink_c() for _ in range(device.sent_ports.stop)]
+        for port, sink in enumerate(sinks):
+            top.connect((device, port), sink)
+        run_flowgraph(top, max_noutput_items=max_noutput_items)
+        outputs = np.array([sink.data() for sink in sinks], np.complex64)
+        tags = [(tag.offset, str(tag.key), pmt.to_python(tag.value)) for tag in sinks[0].tags()]
+        invalid = np.zeros(outputs.shape[1], bool)
+        extra_delay = np.zeros(outputs.shape[1])
+        for offset, key, value in tags:
+            if key == "otfs_gap":
+                invalid[offset : offset + value] = True
+            elif key == "otfs_delay":
+                extra_delay[offset:] = value
+        return SimpleNamespace(
+            signal=signal,
+            received=outputs[: device.link_port + (config.radio.link_channel is not None)],
+            sent=outputs[device.sent_ports.start :],
+            invalid=invalid,
+            extra_delay=extra_delay,
+            health=device.health(),
+            simulator=simulator,
+        )
+
+    return run
+
+
+def misfit_db(run, start, stop, antenna=0, channel=0):
+    """How far a stretch is from the sent streams through the simulated unit's true channels."""
+    config, margin = run.simulator.config, 256
+    cycles = np.fft.fftfreq(stop - start + 2 * margin)
+    rx_gain, rx_delay = run.simulator.channel_error("rx", channel)
+    expected = 0
+    for sent, tx_channel in zip(run.sent, config.radio.channels("tx", config), strict=True):
+        gain, delay = run.simulator.channel_error("tx", tx_channel)
+        turn = np.exp(-2j * np.pi * cycles * (delay + rx_delay + run.extra_delay[start]))
+        spectrum = np.fft.fft(sent[start - margin : stop + margin])
+        expected = expected + gain * rx_gain * np.fft.ifft(spectrum * turn)[margin:-margin]
+    received = run.received[antenna, start:stop]
+    expected *= abs(np.vdot(expected, received)) / np.vdot(expected, expected).real
+    return 10 * np.log10(np.sum(abs(received - expected) ** 2) / np.sum(abs(received) ** 2) + 1e-9)
+
+
+def assert_every_unmarked_stretch_is_right(run):
+    starts = range(512, run.signal.shape[1] - 1024, 512)
+    clean = [start for start in starts if not run.invalid[start : start + 512].any()]
+    assert max(misfit_db(run, start, start + 512) for start in clean) < -23
+    assert clean[-1] == starts[-1]
+    assert not run.received[:, run.invalid].any()
+
+
+@pytest.mark.parametrize("max_noutput_items", [10**8, 997])
+def test_a_clean_run_is_aligned_and_gives_back_what_was_sent(stream, cable, max_noutput_items):
+    run = stream(cable, 0.2, max_noutput_items=max_noutput_items)
+    np.testing.assert_allclose(run.sent[:, :50000], run.signal, atol=1e-5)
+    assert not run.invalid.any()
+    assert_every_unmarked_stretch_is_right(run)
+    assert (run.health["frames"], run.health["frames_damaged"]) == (50000 // 2112, 0)
+
+
+@pytest.mark.parametrize("gap_samples", [1, 12500, 12500.25, 12500.5, 12499.7])
+def test_an_overflow_costs_only_its_own_samples(stream, cable, gap_samples):
+    run = stream(cable, 0.2, [("overflow", 0.05, gap_samples / 250e3)])
+    whole = int(np.floor(gap_samples + 0.5))
+    assert np.flatnonzero(run.invalid).tolist() == list(range(12500, 12500 + whole))
+    assert run.extra_delay[-1] == pytest.approx(whole - gap_samples)
+    assert run.health["overflows"] == 1
+    assert run.health["frames_damaged"] == (12500 + whole - 1) // 2112 - 12500 // 2112 + 1
+    assert_every_unmarked_stretch_is_right(run)
+
+
+@pytest.mark.parametrize("stall_s", [0.0001, 0.03, 0.09])
+def test_after_an_underflow_the_old_timeline_resumes(stream, cable, stall_s):
+    run = stream(cable, 0.35, [("underflow", 0.1, stall_s)])
+    marked = np.flatnonzero(run.invalid)
+    assert marked[0] == 25000
+    assert stall_s * 250e3 < len(marked) < stall_s * 250e3 + PACKET + 256
+    assert (run.health["underflows"], run.health["transmit_restarts"]) == (1, 0)
+    assert_every_unmarked_stretch_is_right(run)
+
+
+def test_a_fault_reported_after_the_wait_is_counted(stream, cable):
+    run = stream(cable.changed({"radio.fault_wait_s": 0}), 0.6, [("underflow", 0.1, 0.15)])
+    assert not run.invalid[35000]
+    assert run.health["unmarked_faults"] == 1
+
+
+def test_a_sequence_error_is_mended_by_a_new_burst(stream, cable):
+    run = stream(cable, 1.5, [("sequence_error", 0.4)])
+    assert run.invalid[100000]
+    assert (run.health["sequence_errors"], run.health["transmit_restarts"]) == (1, 1)
+    assert_every_unmarked_stretch_is_right(run)
+
+
+def test_clipping_is_counted_and_the_sent_stream_shows_it(stream, cable):
+    run = stream(cable.changed({"radio.backoff_db": 3, "radio.rx_gain_db": 37}), 0.1)
+    full_scale = 10 ** (3 / 20)
+    over = np.maximum(abs(run.signal.real), abs(run.signal.imag)) >= full_scale
+    assert run.health["tx_clipped_samples"] == over.sum() > 0
+    assert abs(run.sent.real).max() == pytest.approx(full_scale)
+    clipped = np.maximum(abs(run.received.real), abs(run.received.imag)) >= 0.99
+    assert run.health["rx_clipped_samples"] == clipped.sum() > 0
+    np.testing.assert_allclose(run.received * 32767, np.round(run.received * 32767), atol=0.01)
+
+
+def test_channel_maps_reach_across_two_devices(stream, cable):
+    radio_keys = {"args": "addr0=a,addr1=b", "clock_source": "external", "time_source": "External"}
+    radio_keys |= {"tx_channels": [3, 0], "rx_channels": [2, 1], "link_channel": 0}
+    config = cable.changed({f"radio.{key}": value for key, value in radio_keys.items()})
+    run = stream(config.changed({"scene.paths": [{"snr_db": 30}]}), 0.1)
+    for antenna, channel in enumerate([2, 1, 0]):
+        assert misfit_db(run, 1000, 5000, antenna, channel) < -23
+    assert misfit_db(run, 1000, 5000, 0, 1) > -15
+
+
+@pytest.mark.parametrize("antennas", [{"array.tx": 1}, {"array.rx": 1}])
+def test_a_b210_gets_a_spare_channel_when_the_counts_differ(stream, cable, antennas):
+    run = stream(
+        cable.changed({"radio.model": "b210", "radio.master_clock_hz": 16e6, **antennas}), 0.1
+    )
+    assert_every_unmarked_stretch_is_right(run)
+
+
+def test_a_reader_of_both_sides_does_not_deadlock(cable, run_flowgraph):
+    config = cable.changed({"array.tx": 1, "array.rx": 1})
+    device = radio(config, simulate=SimulatedUhd(config, paced=False))
+    head, both, sink = blocks.head(COMPLEX, 500000), blocks.add_cc(), blocks.vector_sink_c()
+    top = gr.top_block()
+    top.connect(blocks.null_source(COMPLEX), head, device, (both, 0), sink)
+    top.connect(head, (both, 1))
+    run_flowgraph(top, timeout_s=30)
+    assert len(sink.data()) == 500000
+
+
+def test_a_stalled_transmitter_is_marked_and_rejoins_the_timeline(cable, rng):
+    config = cable.changed({"array.tx": 1, "array.rx": 1, "radio.simulated_real_time": True})
+    signal = noise(rng, 1, 1 << 16)[0]
+
+    class Stalling(gr.sync_block):
+        def __init__(self):
+            super().__init__("stalling", None, [np.complex64])
+            self.stalled = False
+
+        def work(self, _, outputs):
+            first = self.nitems_written(0)
+            if first > 150000 and not self.stalled:
+                self.stalled = True
+                time.sleep(1.5)
+            outputs[0][:] = signal[(first + np.arange(len(outputs[0]))) % len(signal)]
+            return len(outputs[0])
+
+    device, source, top = radio(config, simulate=True, sent=True), Stalling(), gr.top_block()
+    device.prepare(None, frames=260)
+    received, sent = blocks.vector_sink_c(), blocks.vector_sink_c()
+    top.connect(source, device, received)
+    top.connect((device, 2), sent)
+    top.run()
+    health, samples = device.health(), np.array(received.data())
+    assert health["transmit_restarts"] >= 1
+    assert health["unmarked_faults"] == 0
+    delay = round(sum(device.simulator.channel_error(side, 0)[1] for side in ("tx", "rx")))
+    heard = samples[delay:][: 260 * 2112].reshape(260, -1)
+    expected = np.resize(signal, heard.shape)
+    whole = np.mean(heard == 0, axis=1) < 0.001
+    match = abs(np.sum(heard * expected.conj(), 1))[whole] / np.linalg.norm(heard[whole], axis=1)
+    assert (match / np.linalg.norm(expected[whole], axis=1)).min() > 0.7
+    assert whole[200:].any() and not whole[100:150].any()
