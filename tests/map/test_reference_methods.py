@@ -131,6 +131,14 @@ def test_track_mode_reports_the_lobe_in_the_beam(method):
     assert len(found["angle_aliases_deg"]) == 3
 
 
+@pytest.mark.parametrize(("velocity_mps", "seen_mps"), [(78.7, 78.7), (-78.7, -78.7), (85, -75.6)])
+def test_fft_wraps_at_half_a_subcarrier_spacing(velocity_mps, seen_mps):
+    targets = [{"range_m": 100, "velocity_mps": velocity_mps}]
+    config = load_config("paper-ici").changed({"radar.method": "fft", "scene.targets": targets})
+    (found,) = Radar(config)(*streams(config))[0]["detections"]
+    assert found["velocity_mps"] == pytest.approx(seen_mps, abs=1)
+
+
 def test_a_dwell_with_static_removal_finds_a_walker():
     config = scene(
         "paper",

@@ -15,8 +15,10 @@ namespace {
 constexpr size_t max_samples = size_t{1} << 31U;
 constexpr size_t max_antennas = 1024;
 constexpr size_t max_fft_size = size_t{1} << 21U;
-// One row of frequencies of this many blocks of 8 + 8 antennas fits a 32 kB cache.
+// One row of frequencies of 16 blocks of 8 + 8 antennas fits a 32 kB cache. Few antennas may take
+// more blocks, as long as all their spectra stay in the next cache.
 constexpr size_t max_batch_blocks = 16;
+constexpr size_t small_batch_points = 100'000;
 // A longer frame needs running sums, which share the last-level cache with the spectra.
 constexpr size_t long_frame_batch_blocks = 8;
 // A Doppler group's spectra should stay in the last-level cache. Where too few shifts would fit
@@ -145,8 +147,10 @@ void plan_delays(const MapShape& shape, MapPlan& plan)
         }
     }
     plan.hop = divide_up(shape.samples, plan.blocks);
-    const size_t batches =
-        plan.blocks <= max_batch_blocks ? 1 : divide_up(plan.blocks, long_frame_batch_blocks);
+    const bool one_batch =
+        plan.blocks <= max_batch_blocks ||
+        plan.blocks * plan.fft_size * (shape.tx + shape.rx) <= small_batch_points;
+    const size_t batches = one_batch ? 1 : divide_up(plan.blocks, long_frame_batch_blocks);
     plan.batch_blocks = divide_up(plan.blocks, batches);
 
     walk_windows(delays, order, plan.lags, [&](size_t index, int64_t first, size_t lag) {

@@ -71,6 +71,10 @@ public:
                         [&](size_t pair, size_t worker) { image_pair(pair, d_scratch[worker]); });
         d_cube.grid.columns_per_cell = dwell.observation.grid().columns_per_cell;
         d_search.run(d_cube, dwell, findings);
+        for (Echo& echo : findings.echoes) {
+            const double spacing = double(d_symbols) * d_cube.grid.bin_cycles;
+            echo.doppler = std::remainder(echo.doppler, spacing);
+        }
     }
 
 private:
