@@ -1,5 +1,10 @@
 """Track mode and auto mode through the simulated air, measured at the receivers."""
 
+import os
+import shutil
+import subprocess
+import sys
+
 import numpy as np
 import pmt
 import pytest
@@ -33,7 +38,7 @@ def test_the_predicted_lmmse_error_is_the_demodulators():
 
 
 def test_a_flowgraph_keeps_tracks_and_link_right_across_every_change(run_flowgraph):
-    changes = {"design.track_dwells": 8, "scene.targets.2.appears_s": 0.02}
+    changes = {"design.track_dwells": 30, "scene.targets.2.appears_s": 0.02}
     config, frames = load_config("auto-track", changes), 400
     top, reports, statistics = gr.top_block(), gr_blocks.message_debug(), gr_blocks.message_debug()
     transmitter, air = blocks.transmitter(config), blocks.channel_model(config)
@@ -60,8 +65,39 @@ def test_a_flowgraph_keeps_tracks_and_link_right_across_every_change(run_flowgra
     assert sum(frame["ok"] for frame in link) >= frames - 1
     assert controller.rejected == 1
     for report in tracked[2:]:
-        targets = truth(config, report["frame"], 4)["detections"]
+        targets = truth(config, report["frame"])["detections"]
         for track, target in zip(report["tracks"][:2], targets[:2], strict=True):
             assert track["range_m"] == pytest.approx(target["range_m"], abs=3)
             assert track["angle_deg"] == pytest.approx(target["angle_deg"], abs=0.5)
     assert [track["id"] for track in tracked[-1]["tracks"]] == [1, 2, 3]
+
+
+RUN_SHIPPED = """
+import time
+from PyQt5 import QtWidgets
+from gnuradio import blocks
+from gnuradio.otfs_isac.messages import from_pmt
+from auto_mode import auto_mode
+
+application = QtWidgets.QApplication(["", "-platform", "offscreen"])
+top, sink = auto_mode(), blocks.message_debug()
+top.msg_connect(top.link_receiver, "statistics", sink, "store")
+top.set_rho(0)
+top.start()
+last = {}
+while last.get("mode") != "track":
+    application.processEvents()
+    time.sleep(0.02)
+    last = from_pmt(sink.get_message(sink.num_messages() - 1)) if sink.num_messages() else {}
+top.stop()
+top.wait()
+print(last["snr_db"])
+"""
+
+
+def test_the_shipped_flowgraph_steers_where_its_slider_says(root, tmp_path):
+    options = {"cwd": tmp_path, "env": os.environ | {"HOME": str(tmp_path)}, "timeout": 90}
+    compiler = [sys.executable, shutil.which("grcc"), root / "apps" / "auto_mode.grc"]
+    subprocess.check_output(compiler, **options)
+    printed = subprocess.check_output([sys.executable, "-c", RUN_SHIPPED], **options)
+    assert float(printed.split()[-1]) == pytest.approx(12 + PROMISED_DB, abs=0.6)

@@ -101,6 +101,16 @@ def test_a_track_chooses_its_own_lobe():
         assert track["angle_aliases_deg"] == []
 
 
+def test_a_detection_is_moved_to_its_tracks_lobe_in_a_copy():
+    tracker, given = Tracker(CONFIG), ambiguous(100, 10, lobe=3)
+    tracker.update({"frame": 0, "detections": [detection(100)]})
+    (moved,) = tracker.update({"frame": FRAMES, "detections": [given]})["detections"]
+    assert given == ambiguous(100, 10, lobe=3)
+    assert moved["angle_deg"] == pytest.approx(10)
+    assert given["angle_deg"] in moved["angle_aliases_deg"]
+    assert moved["angle_std_deg"] == pytest.approx(0.078, abs=0.001)
+
+
 def test_a_track_born_on_the_wrong_lobe_moves_when_a_search_sees_it():
     history = run([[ambiguous(100, 10, lobe)] for lobe in (2, 5, 1)] + [[detection(100)]])
     (before,), (after,) = history[2:]

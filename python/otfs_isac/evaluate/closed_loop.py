@@ -28,7 +28,7 @@ class Run:
 
 def scene(tradeoff: float, seed: int = 1) -> Config:
     """A moving target at 20° and the link at -30°. A second target appears in the beam's null."""
-    config = load_config("auto-track").changed({"radar.frames_per_dwell": 1})
+    config = load_config("auto-track")
     first = {"range_m": 90, "velocity_mps": 15, "angle_deg": 20, "angle_rate_deg_per_s": 20}
     null_deg = np.degrees(np.arcsin(np.sin(np.radians(20)) - 1)) if tradeoff else 30
     appears_s = NEWCOMER_DWELL * config.waveform.frame_duration_s
@@ -36,6 +36,7 @@ def scene(tradeoff: float, seed: int = 1) -> Config:
     return config.changed(
         {
             "scene.targets": [first | {"snr_db": -10}, second | {"snr_db": -18}],
+            "scene.paths": [{"angle_deg": -30, "snr_db": 15}],
             "scene.seed": seed,
             "design.tradeoff": tradeoff,
             "design.track_dwells": 30,

@@ -81,6 +81,24 @@ def read_detections(detections: object, cell: Real, floor_cells: float) -> Measu
     return Measurements(table[:, :3], variances, lobes, has_angle, snrs_db)
 
 
+def on_lobe(detection: Mapping[str, Any], sine: float) -> Mapping[str, Any]:
+    """A checked detection, with its lobe nearest `sine` as its angle and the rest as aliases."""
+    reported_deg, aliases_deg = detection.get("angle_deg"), detection.get("angle_aliases_deg")
+    if reported_deg is None or aliases_deg is None or not len(aliases_deg):
+        return detection
+    lobes_deg = [reported_deg, *aliases_deg]
+    chosen_deg = min(lobes_deg, key=lambda lobe: abs(math.sin(math.radians(lobe)) - sine))
+    if chosen_deg == reported_deg:
+        return detection
+    lobes_deg.remove(chosen_deg)
+    moved = {**detection, "angle_deg": chosen_deg, "angle_aliases_deg": sorted(lobes_deg)}
+    if detection.get("angle_std_deg") is not None:
+        # The deviation of the sine is what the lobes share.
+        widths = [max(math.cos(math.radians(lobe)), 1e-2) for lobe in (reported_deg, chosen_deg)]
+        moved["angle_std_deg"] *= widths[0] / widths[1]
+    return moved
+
+
 def _optional(detection: Mapping[str, Any], key: str) -> float:
     value = detection.get(key)
     return math.nan if value is None else finite_number(value, f"a detection's {key}")

@@ -12,7 +12,7 @@ from ..config import Config
 from ..errors import InputError
 from . import kalman
 from .kalman import MEASURED, RANGE, SINE, Real
-from .measurements import Measurements, read_detections, whole_number
+from .measurements import Measurements, on_lobe, read_detections, whole_number
 
 Indices = NDArray[np.intp]
 
@@ -72,8 +72,9 @@ class Tracker:
 
         Each has `id`, `range_m`, `velocity_mps`, `angle_deg`, the deviations of those three,
         `angle_aliases_deg` while its lobe is unknown, the `snr_db` of its last detection, and
-        `misses`, the reports since then. A malformed report, or one that is not later than the
-        last, raises InputError and changes nothing.
+        `misses`, the reports since then. A detection with aliases gets its track's lobe as its
+        `angle_deg`. A malformed report, or one that is not later than the last, raises InputError
+        and changes nothing.
         """
         if not isinstance(report, Mapping):
             raise InputError(f"a report must be a dictionary, not {type(report).__name__}")
@@ -105,12 +106,16 @@ class Tracker:
             if track.id is None and track.hits >= self._settings.confirm_hits:
                 track.id = self._next_id
                 self._next_id += 1
-        return {**report, "tracks": self._confirmed()}
+        detections = [
+            on_lobe(detection, used[index]) if index in used else detection
+            for index, detection in enumerate(report["detections"])
+        ]
+        return {**report, "detections": detections, "tracks": self._confirmed()}
 
-    def _associate(self, found: Measurements, now_s: float) -> set[int]:
-        """Correct each track that has a detection, and return the detections used."""
+    def _associate(self, found: Measurements, now_s: float) -> dict[int, float]:
+        """Corrects each track that has a detection. Returns their sines, by that detection."""
         if not self._tracks or not len(found.values):
-            return set()
+            return {}
         innovations, lobe_shifts = self._innovations(found)
         squares, log_sizes = kalman.distances(innovations, self._covariances, found.variances)
         costs = np.where(
@@ -134,7 +139,7 @@ class Tracker:
             track.has_angle |= found.has_angle[column]
             if unambiguous[column] and found.has_angle[column]:
                 track.lobe_offsets = track.lobe_offsets[:0]
-        return set(columns.tolist())
+        return dict(zip(columns.tolist(), self._states[rows, SINE].tolist(), strict=True))
 
     def _innovations(self, found: Measurements) -> tuple[Real, Real]:
         """Detection minus track for every pair, on the lobes that bring the two closest.
