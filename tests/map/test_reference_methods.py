@@ -154,6 +154,23 @@ def test_a_dwell_with_static_removal_finds_a_walker():
     assert found["snr_db"] == pytest.approx(-25, abs=1)
 
 
+@pytest.mark.parametrize("lost", [(), (3, 4, 9), range(2, 16, 4)], ids=str)
+def test_a_dwells_gaps_do_not_repeat_a_strong_echo(lost):
+    targets = [(13.0, 24.5, -42, 28), (140.0, -9, 10, 0)]  # Outside each other's training
+    config = scene(
+        "paper",
+        targets,
+        radar__frames_per_dwell=16,
+        radar__max_range_m=150,
+        radar__max_speed_mps=30,
+    )
+    sent, received = streams(config)
+    received[:, [(frame * config.waveform.frame_samples + 1000) for frame in lost]] = np.nan
+    (report,) = Radar(config)(sent, received)
+    assert report["frames"] == 16 - len(lost)
+    assert match(config, report | {"frames": 16}) == (report["detections"], 0)
+
+
 def test_the_maps_follow_their_definitions():
     config = scene(
         "paper", [(40.0, 20, 10, 0)], 2, 3, radar__max_range_m=100, radar__max_speed_mps=40

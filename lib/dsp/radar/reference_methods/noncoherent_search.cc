@@ -1,10 +1,8 @@
 #include "dsp/radar/reference_methods/noncoherent_search.h"
 
-#include "dsp/radar/observation.h"
+#include "dsp/radar/reference_methods/echo_subtraction.h"
 #include "dsp/radar/reference_methods/peak_shape.h"
 #include "dsp/radar/reference_methods/small_matrix.h"
-
-#include <numeric>
 
 namespace gr::otfs_isac::dsp {
 namespace {
@@ -21,6 +19,8 @@ constexpr double sidelobe_margin = 1.15;
 constexpr double fit_remainder = 1e-6;
 // An echo with less than this share of the noise's power is left in the noise estimate.
 constexpr double negligible_echo = 0.01;
+// A spur keeps less than this share of its amplitude once its echo is gone.
+constexpr double least_share_left = 0.6;
 constexpr double many_cells = 2000;
 
 bool on_border(size_t index, size_t size) { return size > 2 && (index == 0 || index + 1 == size); }
@@ -36,29 +36,6 @@ Echo as_echo(const CellGrid& grid, GridPoint place, double sine)
 {
     return {double(grid.first_delay) + place.column,
             (double(grid.first_bin) + place.row) * grid.bin_cycles, sine};
-}
-
-// Takes out the echo's signal and its derivatives, which absorb a small error in its place.
-void subtract_echo(Observation& observation, const Echo& echo)
-{
-    observation.place(0, {0, echo.delay, echo.doppler, echo.sine}, nullptr);
-    const size_t terms = observation.terms();
-    const TermProducts products = observation.products(0, 0);
-    std::array<cf64, term::count * term::count> inverse;
-    for (size_t row = 0; row < terms; ++row) {
-        std::copy_n(products[row].begin(), terms, &inverse[row * terms]);
-        // A term that is zero, such as the angle's with one antenna, gets no weight.
-        inverse[row * terms + row] =
-            products[row][row].real() > 0 ? products[row][row] * (1 + 1e-6) : 1;
-    }
-    invert_positive_definite(inverse.data(), terms);
-    const Terms projections = observation.project(0);
-    Terms weights{};
-    for (size_t row = 0; row < terms; ++row) {
-        weights[row] = std::inner_product(projections.begin(), projections.begin() + terms,
-                                          &inverse[row * terms], cf64());
-    }
-    observation.subtract(0, weights);
 }
 
 } // namespace
@@ -97,6 +74,9 @@ void NoncoherentSearch::run(const CorrelationCube& cube, const Dwell& dwell, Fin
         split_peak(cube, dwell, peak);
     }
     drop_sidelobes(cube.grid, dwell.array);
+    if (dwell.frame == nullptr) {
+        drop_dwell_spurs(cube.grid, dwell.observation);
+    }
     report(cube.grid, dwell, findings);
 
     const auto scale = float(1 / d_floor.level());
@@ -248,6 +228,25 @@ void NoncoherentSearch::drop_sidelobes(const CellGrid& grid, const ArrayModel& a
             }
         }
         if (sidelobes < candidate.margin) {
+            d_candidates[kept++] = candidate;
+        }
+    }
+    d_candidates.resize(kept);
+}
+
+// A dwell's gaps, between frames and where frames are lost, repeat a strong echo at other Doppler
+// shifts. The paper has no dwells. Such a spur is known by vanishing with the stronger echoes.
+void NoncoherentSearch::drop_dwell_spurs(const CellGrid& grid, Observation& observation)
+{
+    size_t kept = 0;
+    for (const Candidate& candidate : d_candidates) {
+        const double left =
+            subtract_echo(observation, as_echo(grid, candidate.place, candidate.sine));
+        // Echoes of one peak are too alike for this test, and have been fitted together already.
+        const bool shares_peak =
+            std::any_of(d_candidates.data(), d_candidates.data() + kept,
+                        [&](const Candidate& stronger) { return stronger.peak == candidate.peak; });
+        if (shares_peak || left > least_share_left * candidate.amplitude) {
             d_candidates[kept++] = candidate;
         }
     }

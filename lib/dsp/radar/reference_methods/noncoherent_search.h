@@ -48,6 +48,7 @@ private:
     void find_peaks(const CellGrid& grid, double probability);
     void split_peak(const CorrelationCube& cube, const Dwell& dwell, size_t index);
     void drop_sidelobes(const CellGrid& grid, const ArrayModel& array);
+    void drop_dwell_spurs(const CellGrid& grid, Observation& observation);
     double noise_power(const CellGrid& grid, Observation& observation) const;
     void report(const CellGrid& grid, const Dwell& dwell, Findings& findings) const;
 
