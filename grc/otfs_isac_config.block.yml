@@ -5,7 +5,7 @@ flags: [show_id, python]
 
 parameters:
 - id: source
-  label: Preset or TOML file
+  label: Source
   dtype: file_open
   default: paper-isi
 - id: overrides
@@ -25,7 +25,7 @@ templates:
 documentation: |-
   The one configuration that every other OTFS ISAC block refers to. Give it the id `config`, which is their default.
 
-  Preset or TOML file: a preset's name, such as paper-isi or b210, or a file's path.
+  Source: a preset, such as paper-isi or b210, or the path of a TOML file.
   Overrides: keys to change, as in {'array.tx': 2, 'radar.max_range_m': 150}. Units are in the key names.
 
   Other blocks may use its values, as in config.waveform.sample_rate_hz.

@@ -79,13 +79,15 @@ class _Loopback(gr.top_block):
             self._files.append(stock.file_sink(gr.sizeof_gr_complex, str(folder / str(port))))
             self.connect(stream, (self.radar, port))
             self.connect(stream, self._files[-1])
-        self._collect(self.radar, "reports")
         self._collect(self.radar, "map")
         if config.waveform.mode == "auto":
             tracker, controller = blocks.tracker(config), blocks.beam_controller(config)
             self.msg_connect(self.radar, "reports", tracker, "reports")
             self.msg_connect(tracker, "reports", controller, "reports")
             self.msg_connect(controller, "windows", self._source, "windows")
+            self._collect(tracker, "reports")  # It moves each detection to its track's lobe.
+        else:
+            self._collect(self.radar, "reports")
         if self.has_link:
             self._add_link((channel, config.array.rx))
 
