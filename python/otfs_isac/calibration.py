@@ -86,7 +86,9 @@ class Calibration:
     def from_dict(cls, values: Any, name: str = "the calibration") -> "Calibration":
         """The inverse of `to_dict`. `name` says in messages where the values came from."""
         if not isinstance(values, Mapping) or not _same(values.get("format"), FORMAT):
-            raise InputError(f"{name} is not a file that `otfs-isac calibrate` wrote")
+            raise InputError(
+                f'{name} lacks "format": "{FORMAT}", so `otfs-isac calibrate` did not write it'
+            )
         try:
             if _number(values.get("version"), "version") != VERSION:
                 raise InputError(f"version is {values['version']}; this release reads {VERSION}")
@@ -178,6 +180,8 @@ def _optional(values: Mapping[str, Any], key: str, kind: type) -> Any:
 def _same(made: Any, now: Any) -> bool:
     if isinstance(now, str):
         return isinstance(made, str) and made.casefold().split() == now.casefold().split()
+    if isinstance(now, list):
+        return isinstance(made, list) and len(made) == len(now) and all(map(_same, made, now))
     if isinstance(now, int | float):
         try:
             return math.isclose(float(made), now, rel_tol=1e-9)

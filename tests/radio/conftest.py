@@ -3,35 +3,13 @@ import subprocess
 import sys
 
 import pytest
-from gnuradio.otfs_isac import load_config
 
 
 @pytest.fixture(scope="session")
 def slow_config():
-    """A 2 x 2 radio at 250 kS/s, so that seconds of its time cost little. A range cell is 800 m."""
-    return load_config(
-        {
-            "waveform": {
-                "carrier_hz": 5.8e9,
-                "sample_rate_hz": 250e3,
-                "subcarrier_spacing_hz": 250e3 / 64,
-                "delay_bins": 48,
-                "doppler_bins": 32,
-                "prefix_samples": 64,
-            },
-            "array": {"tx": 2, "rx": 2},
-            "radar": {
-                "frames_per_dwell": 8,
-                "max_range_m": 12000,
-                "max_speed_mps": 2.5,
-                "loop_delay_samples": 49,  # Near enough to see the target without calibration
-            },
-            "radio": {"model": "x310", "master_clock_hz": 200e6},
-            "scene": {
-                "targets": [{"range_m": 5000, "velocity_mps": 1.3, "angle_deg": 20, "snr_db": 0}]
-            },
-        }
-    )
+    from gnuradio.otfs_isac.evaluate import radio
+
+    return radio.slow_config()
 
 
 @pytest.fixture

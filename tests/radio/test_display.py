@@ -80,7 +80,7 @@ def test_the_plan_draws_tracks_and_forgets_ended_ones(application, slow_config):
     deliver(display, "reports", [to_pmt({"detections": [track], "tracks": [track]})])
     _, head, label = display.widget._drawn[7]
     np.testing.assert_allclose(np.ravel(head.getData()), [20, 34.641], atol=1e-3)
-    assert label.toPlainText() == "7: 40.0 m, +1.0 m/s"
+    assert label.toPlainText() == "7" and "7: 40.0 m, +1.0 m/s" in display.widget._legend.text
     display.widget.add_report({"detections": [], "tracks": []})
     display.widget.redraw()
     assert head not in display.widget.plot_item.items
@@ -102,8 +102,7 @@ def test_the_window_fills_and_its_controls_act(application, slow_config):
     window = LiveWindow(run, "test")
 
     def step():
-        for report in run.poll():
-            window.add_report(report)
+        assert not any("tracks" in report for report in run.poll())
         window.refresh(run.check())
 
     run.start()

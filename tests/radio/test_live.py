@@ -5,59 +5,28 @@ import os
 import signal
 import subprocess
 import sys
-import time
 
 import numpy as np
 import pytest
 import zmq
 from gnuradio import gr
-from gnuradio.otfs_isac import InputError, load_config, open_recording
-from gnuradio.otfs_isac.bindings.radio_blocks import Fault
-from gnuradio.otfs_isac.blocks import radio
-from gnuradio.otfs_isac.radio.calibrating import calibrate
+from gnuradio.otfs_isac import InputError, blocks, load_config, open_recording
+from gnuradio.otfs_isac.bindings.radio_blocks import Fault, mailbox
+from gnuradio.otfs_isac.evaluate.radio import (
+    SlowReader,
+    calibrated,
+    follow,
+    is_right,
+    opened,
+    placement_errors,
+)
+from gnuradio.otfs_isac.messages import from_pmt
 from gnuradio.otfs_isac.radio.estimation import Reference
 from gnuradio.otfs_isac.radio.health import HealthWarnings
 from gnuradio.otfs_isac.radio.live import LiveRun
 from gnuradio.otfs_isac.radio.simulated import SimulatedUhd
-from gnuradio.otfs_isac.scene import truth
 
 LIVE = [sys.executable, "-m", "gnuradio.otfs_isac", "live", "--simulate", "--no-gui"]
-
-
-def opened(config):
-    return gr.top_block(), radio(config, simulate=SimulatedUhd(config, paced=False), sent=True)
-
-
-def measure(top, device, config, reference=None):
-    reference = reference or Reference.reflector(6, 10)
-    return calibrate(top, device, config, reference, True, pytest.fail, pytest.fail)
-
-
-def follow(run, watch=lambda health: None):
-    reports, deadline = [], time.monotonic() + 120
-    run.start()
-    try:
-        while not run.ended:
-            assert time.monotonic() < deadline
-            reports += run.poll()
-            watch(run.check())
-            time.sleep(0.01)
-    finally:
-        run.stop()
-    return reports + run.poll()
-
-
-def is_placed(config, report):
-    """The scene's one target is found, within 0.1 range cell and 1°."""
-    dwell = config.radar.frames_per_dwell
-    [target] = truth(config, report["frame"] // dwell * dwell, dwell)["detections"]
-    return any(
-        abs(found["range_m"] - target["range_m"]) < 0.1 * config.waveform.range_resolution_m
-        and abs(found["angle_deg"] - target["angle_deg"]) < 1
-        and abs(found["velocity_mps"] - target["velocity_mps"])
-        < 0.25 * config.radar.velocity_resolution_mps(config.waveform)
-        for found in report["detections"]
-    )
 
 
 def short_preset(name):
@@ -68,23 +37,24 @@ def short_preset(name):
 
 
 @pytest.mark.parametrize("preset", ["b210", "x310", "n310", "x410"])
-def test_a_target_is_placed_with_calibration_and_not_without(preset):
+def test_a_target_is_right_with_calibration_and_not_without(preset):
     config = short_preset(preset)
     top, device = opened(config)
-    [report] = follow(LiveRun(top, device, config, measure(top, device, config), frames=32))
-    assert is_placed(config, report)
+    [report] = follow(LiveRun(top, device, config, calibrated(top, device, config), frames=32))
+    assert is_right(config, report)
     [report] = follow(LiveRun(*opened(config), config, None, frames=32))
-    assert not is_placed(config, report)
+    [(range_cells, _, degrees)] = placement_errors(config, report)
+    assert range_cells > 0.1 or degrees > 1
 
 
 @pytest.mark.parametrize(("model", "survives"), [("x310", True), ("x410", False)])
 def test_only_some_radios_keep_their_phases_over_a_restart(slow_config, model, survives):
     clock_hz = {"x310": 200e6, "x410": 250e6}[model]
     config = slow_config.changed({"radio.model": model, "radio.master_clock_hz": clock_hz})
-    calibration = measure(*opened(config), config, Reference.cable(0))
+    calibration = calibrated(*opened(config), config, Reference.cable(0))
     restarted = config.changed({"radio.simulated_phase_seed": 2})
     [report] = follow(LiveRun(*opened(restarted), restarted, calibration, frames=8))
-    assert is_placed(config, report) == survives
+    assert is_right(config, report) == survives
     other_unit = config.changed({"radio.simulated_seed": 2})
     with pytest.raises(InputError, match="made on the radio simulated-1-0"):
         opened(other_unit)[1].prepare(calibration)
@@ -102,21 +72,44 @@ def test_a_beam_is_corrected_for_the_transmit_phases(slow_config):
             }
         )
         top, device = opened(config)
-        calibration = measure(top, device, config)
+        calibration = calibrated(top, device, config)
         [report] = follow(LiveRun(top, device, config, calibration, frames=8))
-        assert is_placed(config, report)
+        assert is_right(config, report)
         snr_db[mode] = report["detections"][0]["snr_db"]
     assert abs(np.angle(calibration.tx_gains[1])) > 1  # Enough to spoil an uncorrected beam
     assert snr_db["track"] - snr_db["search"] == pytest.approx(3, abs=0.4)
 
 
+def test_auto_mode_closes_its_loop_through_the_radio(slow_config):
+    config = slow_config.changed({"waveform.mode": "auto", "radar.tracking": True})
+    top, device = opened(config)
+    reports = list(follow(LiveRun(top, device, config, calibrated(top, device, config), 800)))
+    assert not reports[0]["beamformed"] and any(report["beamformed"] for report in reports)
+    assert [round(track["angle_deg"]) for track in reports[-1]["tracks"]] == [20]
+
+
+def test_the_radio_replaces_the_channel_model_as_it_is(slow_config, run_flowgraph):
+    calibration = calibrated(*opened(slow_config), slow_config)
+    top, reports = gr.top_block(), mailbox(100)
+    device = blocks.radio(slow_config, simulate=SimulatedUhd(slow_config, paced=False))
+    device.prepare(calibration, frames=400)
+    transmitter = blocks.transmitter(slow_config)
+    radar = blocks.radar(slow_config, calibration=calibration)
+    for port in range(2):
+        top.connect((transmitter, port), (device, port), (radar, 2 + port))
+        top.connect((transmitter, port), (radar, port))
+    top.msg_connect(radar, "reports", reports, "in")
+    run_flowgraph(top)
+    assert [is_right(slow_config, from_pmt(report)) for report in reports.take()] == [True] * 50
+
+
 def test_a_hundred_faults_cost_only_the_frames_that_they_hit(slow_config):
     rates = {"radio.simulated_overflows_per_s": 3, "radio.simulated_underflows_per_s": 3}
-    calibration = measure(*opened(slow_config), slow_config)
+    calibration = calibrated(*opened(slow_config), slow_config)
     config = slow_config.changed(rates)
     top, device = opened(config)
     frames, size = 2600, config.waveform.frame_samples
-    reports = follow(LiveRun(top, device, config, calibration, frames))
+    reports = list(follow(LiveRun(top, device, config, calibration, frames)))
     health, delay = device.health(), round(calibration.loop_delay_samples)
     faults = [f for f in device.simulator.device.history() if f.position < frames * size]
     assert len(faults) >= 100
@@ -137,7 +130,7 @@ def test_a_hundred_faults_cost_only_the_frames_that_they_hit(slow_config):
     used = np.zeros(frames // 8, int)
     for report in reports:
         used[report["frame"] // 8] = report["frames"]
-        assert len(report["detections"]) == 1 and is_placed(config, report), report
+        assert is_right(config, report), report
     # The device does not say where in a packet it resumed.
     assert (8 - hit_frames(2048 + 256) <= used).all() and (used <= 8 - hit_frames(0)).all()
     assert used.sum() + health["frames_damaged"] == health["frames"] == frames
@@ -145,36 +138,23 @@ def test_a_hundred_faults_cost_only_the_frames_that_they_hit(slow_config):
 
 
 def test_a_slow_host_drops_whole_dwells_and_says_so(slow_config):
-    calibration = measure(*opened(slow_config), slow_config)
+    calibration = calibrated(*opened(slow_config), slow_config)
     config = slow_config.changed({"radio.simulated_real_time": True})
     top, device = opened(config)
     run = LiveRun(top, device, config, calibration, frames=400)
 
-    class Laggard(gr.sync_block):
-        """Like the radar, it skips a gap for nothing. Other samples take it twice real time."""
-
-        def __init__(self):
-            super().__init__("laggard", [np.complex64], None)
-            self.gap_end = 0
-
-        def work(self, inputs, _):
-            first, count = self.nitems_read(0), min(len(inputs[0]), 2048)
-            for tag in self.get_tags_in_window(0, 0, count):
-                if (tag := gr.tag_to_python(tag)).key == "otfs_gap":
-                    self.gap_end = max(self.gap_end, tag.offset + tag.value)
-            time.sleep(0 if first < self.gap_end else 2 * count / 250e3)
-            return count
-
-    run.feed(laggard := Laggard(), [0])
+    run.feed(_reader := SlowReader(250e3), [0])
     said, backlogs_s = [], []
     warnings = HealthWarnings(said.append)
-    reports = follow(run, lambda now: (warnings.update(now), backlogs_s.append(now["backlog_s"])))
+    reports = list(
+        follow(run, lambda now: (warnings.update(now), backlogs_s.append(now["backlog_s"])))
+    )
     health = device.health()
-    assert laggard.gap_end and any("too slow" in message for message in said)
+    assert any("too slow" in message for message in said)
     assert 10 <= health["dwells_dropped"] <= 40
     used = sum(report["frames"] for report in reports)
     assert used + health["frames_dropped"] + health["frames_damaged"] == 400
-    assert all(is_placed(config, report) for report in reports)
+    assert all(is_right(config, report) for report in reports)
     if not health["frames_damaged"]:  # A busy test machine can cause real overflows.
         assert {report["frames"] for report in reports} == {8}
         assert len(reports) + health["dwells_dropped"] == 50
@@ -195,7 +175,7 @@ def test_replaying_a_recording_gives_the_same_reports(cli, slow_config, slow_fil
         *options,
         status=3,
     )
-    assert all(is_placed(slow_config, report) for report in lines(live.stdout))
+    assert all(is_right(slow_config, report) for report in lines(live.stdout))
     assert lines(live.stdout)[-1]["tracks"]
     assert "overflows so far" in live.stderr
     (slow_file.parent / "unit.json").unlink()
@@ -220,7 +200,7 @@ def test_ctrl_c_closes_the_files_and_reports_are_published(slow_config, slow_fil
         finally:
             live.kill()
     assert live.returncode == 0
-    assert published in lines(printed) and is_placed(slow_config, published)
+    assert published in lines(printed) and is_right(slow_config, published)
     recording = open_recording(tmp_path / "run" / "radar", slow_config)
     assert recording.samples >= 8 * 2112 and not recording.cut_short
 
@@ -231,6 +211,11 @@ def test_ctrl_c_closes_the_files_and_reports_are_published(slow_config, slow_fil
         (["b210", "--simulate"], 1, "no display. Add --no-gui"),
         (["paper-isi", "--no-gui"], 2, "asks for no radio"),
         (["b210", "--simulate", "--no-gui", "--set", "array.rx=4"], 2, "too few channels"),
+        (
+            ["b210", "--simulate", "--no-gui", "--set", "radar.loop_delay_samples=2e4"],
+            2,
+            "0 to 16384",
+        ),
         (["b210", "--simulate", "--duration", "nan"], 2, "--duration is nan"),
     ],
 )

@@ -3,6 +3,8 @@
 import ast
 import inspect
 import re
+import time
+from types import SimpleNamespace
 
 import pytest
 from gnuradio import uhd
@@ -11,6 +13,7 @@ from gnuradio.otfs_isac.errors import RunError
 from gnuradio.otfs_isac.radio import simulated, usrp
 from gnuradio.otfs_isac.radio.simulated import SimulatedUhd
 from gnuradio.otfs_isac.radio.usrp import Usrp
+from gnuradio.otfs_isac.radio.watchdog import Watchdog
 
 PRESETS = ["b210", "x310", "n310", "x410"]
 TWO_DEVICES = {
@@ -179,6 +182,30 @@ def test_no_radio_is_opened_unless_the_configuration_asks(block, monkeypatch):
     monkeypatch.setattr(uhd, "usrp_source", None)
     with pytest.raises(InputError, match="asks for no radio"):
         getattr(blocks, block)(load_config("paper-isi"))
+
+
+def test_a_radio_that_falls_silent_is_noticed():
+    now = {"time_s": 0.0}
+    watchdog = Watchdog(SimpleNamespace(failure=str, health=now.copy, simulator=None), 0.01)
+    for now["time_s"] in (1, 2):
+        time.sleep(0.02)
+        watchdog.check()
+    time.sleep(0.02)
+    with pytest.raises(RunError, match="sent no samples"):
+        watchdog.check()
+
+
+def test_the_link_radio_opens_one_receive_channel_and_no_sink(monkeypatch):
+    config = load_config("x310").changed({"array.rx": 1, "radio.link_channel": 1})
+    calls = []
+    simulator = SimulatedUhd(config)
+    monkeypatch.setattr(
+        uhd, "usrp_source", lambda *given: calls.append(given) or simulator.usrp_source(*given)
+    )
+    monkeypatch.setattr(uhd, "usrp_sink", None)
+    blocks.link_radio(config)
+    [(_, streams, starts_by_itself)] = calls
+    assert (streams.channels, starts_by_itself) == ([1], True)
 
 
 def test_real_uhd_without_a_device_gives_one_message(offline):

@@ -118,13 +118,12 @@ class radio(_UsrpBlock):
         self.serials = usrp.serials
         self.link_port = config.array.rx
         self.sent_ports = range(self.link_port + 1, outputs)
-        self.waits_for_host = bool(simulate) and not settings.simulated_real_time
         self._config = config
 
         timing = _timeline_settings(config, usrp)
         timing.received_channels = len(rx_channels)
         timing.sent_channels = len(self.sent_ports)
-        timing.lossless = self.waits_for_host
+        timing.lossless = bool(simulate) and not settings.simulated_real_time
         self._timeline = native.Timeline(timing)
         self._sender = native.radio_sender(
             self._timeline,
@@ -169,14 +168,19 @@ class radio(_UsrpBlock):
                 f"{calibration.name} was made on the radio {', '.join(calibration.serials)}, and "
                 f"this is {', '.join(self.serials)}. Run `otfs-isac calibrate` again."
             )
+        delay = (calibration or config.radar).loop_delay_samples
+        if not 0 <= delay <= _TRANSPORT_SAMPLES:
+            raise InputError(
+                f"{f'{calibration.name}: ' if calibration else 'radar.'}loop_delay_samples is "
+                f"{delay:g}, and on a radio must be 0 to {_TRANSPORT_SAMPLES}"
+            )
         self._calibration = calibration
         self._usrp.prepare_source()
         set_output_buffers(self._sender, self._queue_samples)
         set_output_buffers(self._output, 1 << 16)
-        delay = (calibration or config.radar).loop_delay_samples
         self._timeline.prepare(
             math.floor(delay + 0.5),
-            max(0, math.ceil(delay)) + config.waveform.prefix_samples + _FILTER_SAMPLES,
+            math.ceil(delay) + config.waveform.prefix_samples + _FILTER_SAMPLES,
             1 << 62 if frames is None else frames * config.waveform.frame_samples,
         )
         # The radar divides these phases out of what it is told was sent, so it must be told.

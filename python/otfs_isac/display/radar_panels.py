@@ -20,6 +20,7 @@ _SPECTROGRAM_COLUMNS = (32, 512)
 _TRAIL_REPORTS = 120
 _FADING_REPORTS = 12
 _MOST_TRACKS = 32
+_LISTED_TRACKS = 6
 
 
 def map_from_message(message: Any) -> tuple[int, RadarMap]:
@@ -95,6 +96,15 @@ def _position_m(entry: dict[str, Any]) -> tuple[float, float]:
     return entry["range_m"] * math.sin(angle_rad), entry["range_m"] * math.cos(angle_rad)
 
 
+def _colour(track_id: int) -> str:
+    return TRACK_COLOURS[track_id % len(TRACK_COLOURS)]
+
+
+def _legend_line(track: dict[str, Any]) -> str:
+    text = f"{track['id']:d}: {track['range_m']:.1f} m, {track['velocity_mps']:+.1f} m/s"
+    return f'<span style="color: {_colour(track["id"])}">{text}</span>'
+
+
 class PlanPanel(Panel):
     """The scene from above. The view widens to hold the farthest track."""
 
@@ -102,9 +112,11 @@ class PlanPanel(Panel):
         super().__init__("From above", "along the array (m)", "broadside (m)")
         self.plot_item.setAspectLocked(True)
         self._rings = self.plot_item.plot(pen=FAINT, connect="finite", antialias=True)
-        self._points = pg.ScatterPlotItem(size=4, pen=None, brush=POINTS)
+        self._points = pg.ScatterPlotItem(size=5, pen=None, brush=POINTS)
         self.plot_item.addItem(self._points)
         self.plot_item.plot([0], [0], symbol="t1", symbolBrush=TEXT, symbolPen=None)
+        self._legend = pg.LabelItem(justify="left", parent=self.plot_item.getViewBox())
+        self._legend.anchor((0, 0), (0, 0))
         self._recent: deque[list[tuple[float, float]]] = deque(maxlen=_FADING_REPORTS)
         self._trails: dict[int, deque[tuple[float, float]]] = {}
         self._tracks: list[dict[str, Any]] = []
@@ -135,18 +147,16 @@ class PlanPanel(Panel):
             path = np.array(self._trails[track["id"]])
             trail.setData(*path.T)
             head.setData(*path[-1:].T)
-            label.setText(
-                f"{track['id']}: {track['range_m']:.1f} m, {track['velocity_mps']:+.1f} m/s"
-            )
             label.setPos(*path[-1])
+        self._legend.setText("<br>".join(map(_legend_line, self._tracks[:_LISTED_TRACKS])))
 
     def _items(self, track_id: int) -> tuple[Any, Any, Any]:
         if track_id not in self._drawn:
-            colour = TRACK_COLOURS[track_id % len(TRACK_COLOURS)]
+            colour = _colour(track_id)
             self._drawn[track_id] = items = (
                 pg.PlotCurveItem(pen=pg.mkPen(colour, width=2), antialias=True),
                 pg.ScatterPlotItem(size=13, pen=pg.mkPen(colour, width=2), brush=None),
-                pg.TextItem(color=colour, anchor=(0.5, 1.35)),
+                pg.TextItem(str(track_id), color=colour, anchor=(1.3, 0.9)),
             )
             for item in items:
                 self.plot_item.addItem(item, ignoreBounds=True)

@@ -29,6 +29,7 @@ class LiveWindow:
         self._maps = native.mailbox(_WAITING_MAPS)
         run.top.msg_connect(run.radar, "map", self._maps, "in")
         self._link_monitor = LinkMonitor(run)
+        run.on_tracks = self._add_report
         self._last_redraw = -math.inf
         self._last_report: dict[str, Any] | None = None
 
@@ -51,7 +52,7 @@ class LiveWindow:
     def closed(self) -> bool:
         return not self.widget.isVisible()
 
-    def add_report(self, report: dict[str, Any]) -> None:
+    def _add_report(self, report: dict[str, Any]) -> None:
         self._plan.add_report(report)
         self._last_report = report
 

@@ -1,6 +1,7 @@
 """The whole transceiver on a radio: transmitter, radar, tracker, beam control and recording."""
 
 import threading
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -60,6 +61,8 @@ class LiveRun:
             self._recorders.append(sink)
             self.feed(sink, ports)
 
+        # Gets each tracked report, which exist with `always_track` even if radar.tracking is off.
+        self.on_tracks: Callable[[dict[str, Any]], None] = lambda report: None
         self._tracker = self._controller = None
         if always_track or config.radar.tracking or config.waveform.mode != "search":
             from ..tracking import BeamController, Tracker
@@ -87,13 +90,14 @@ class LiveRun:
         return self._reports.dropped()
 
     def poll(self) -> list[dict[str, Any]]:
-        """The reports since the last call, with tracks if anything tracks."""
-        reports = [from_pmt(message) for message in self._reports.take()]
+        """The reports since the last call, as a replay of the run would give them."""
+        reports = tracked = [from_pmt(message) for message in self._reports.take()]
         if self._tracker and self._controller:
-            reports = [self._tracker.update(report) for report in reports]
-            for report in reports:
+            tracked = [self._tracker.update(report) for report in reports]
+            for report in tracked:
                 self._steer(self._controller.update(report))
-        return reports
+                self.on_tracks(report)
+        return tracked if self.config.radar.tracking else reports
 
     def check(self) -> dict[str, Any]:
         """The radio's health. Raises RunError if it or a recording has failed."""

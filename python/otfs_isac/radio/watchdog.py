@@ -27,7 +27,8 @@ class Watchdog:
         step_s, self._last_check = min(now - self._last_check, _LONGEST_STEP_S), now
         self._silent_s = self._silent_s + step_s if health["time_s"] == self._stream_time_s else 0
         self._stream_time_s = health["time_s"]
-        if self._silent_s > self._limit_s and not self._device.waits_for_host:
+        # The simulated radio is silent only while it computes.
+        if self._silent_s > self._limit_s and not self._device.simulator:
             raise RunError(
                 f"the radio has sent no samples for {self._limit_s:g} s. Check its cable and the "
                 "network's MTU, then start again."

@@ -1,6 +1,7 @@
 """otfs-isac live"""
 
 import math
+import os
 import signal
 import sys
 import time
@@ -97,6 +98,8 @@ def command(
     config = load_config(config_name, overrides)
     reference = chosen_reference(calibrate_range, calibrate_angle, calibrate_cable, "--calibrate-")
     frames = _frames(config, duration_s)
+    if record:
+        _require_writable(record)
     if reference:
         require_operator(simulate, background)
         config = config.changed({"radar.calibration": None})
@@ -152,6 +155,13 @@ def _frames(config: "Config", duration_s: float | None) -> int | None:
     return dwell * max(1, math.ceil(duration_s / (dwell * config.waveform.frame_duration_s) - 1e-9))
 
 
+def _require_writable(folder: Path) -> None:
+    """Checked first, so that a calibration is not made in vain."""
+    existing = next(path for path in (folder, *folder.absolute().parents) if os.path.lexists(path))
+    if not (existing.is_dir() and os.access(existing, os.W_OK)):
+        raise InputError(f"--record {folder}: {existing} is not a folder that can be written")
+
+
 def _text_output() -> Any:
     from ...replay.text_formats import JsonLines, Table
 
@@ -184,10 +194,6 @@ def _follow(run: "LiveRun", outputs: list[Any], window: "LiveWindow | None") -> 
     def deliver() -> None:
         nonlocal reports, frames_used
         for report in run.poll():
-            if window:
-                window.add_report(report)
-            if not run.config.radar.tracking:
-                report = {name: value for name, value in report.items() if name != "tracks"}
             for output in outputs:
                 output.add(report)
             reports, frames_used = reports + 1, frames_used + report["frames"]
