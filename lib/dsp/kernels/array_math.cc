@@ -10,8 +10,6 @@
 
 #include "dsp/kernels/complex-inl.h"
 
-#include <array>
-
 HWY_BEFORE_NAMESPACE();
 namespace gr::otfs_isac::dsp::HWY_NAMESPACE {
 namespace {
@@ -115,7 +113,7 @@ void mix_tones(const cf32* weights, const float* tables, size_t tones, cf32* out
     constexpr size_t block = ArrayMath::tone_block;
     constexpr size_t rows = 4;
     for (size_t first = 0; first < block; first += rows * lanes) {
-        std::array<Complexes, rows> sums{zeros(), zeros(), zeros(), zeros()};
+        Complexes sums[rows] = {zeros(), zeros(), zeros(), zeros()};
         for (size_t tone = 0; tone < tones; ++tone) {
             const Complexes weight = broadcast(weights[tone]);
             const float* table = tables + 2 * block * tone + first;

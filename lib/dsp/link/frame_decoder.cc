@@ -6,6 +6,7 @@ namespace {
 constexpr int max_solver_steps = 100;
 constexpr int max_header_steps = 12;
 constexpr int max_passes = 12;
+constexpr double least_training_share = 0.3; // Of the body's power; any frame's pilots give less.
 // The cyclic model and single precision are no better than this, against a body of unit power.
 constexpr double least_noise_power = 1e-5;
 
@@ -49,6 +50,7 @@ FrameDecoder::Outcome FrameDecoder::decode(const SampleHistory& history, bool he
         d_equaliser.set_channel(d_state.channel);
         is_predicted = match_header() || solve_header();
     }
+    is_predicted = is_predicted || train();
     if (!is_predicted && !acquire_header()) {
         return d_pilots_seen ? Outcome::pilots_only : Outcome::absent;
     }
@@ -69,6 +71,13 @@ FrameDecoder::Outcome FrameDecoder::decode(const SampleHistory& history, bool he
     if (decoded) {
         learn_from_payload();
     }
+    // The first estimate was only good enough to decode, and its symbols would mislead.
+    if (decoded && is_stale && !d_stop_early && d_state.channel.paths > 0) {
+        recentre();
+        subtract_overhead();
+        equalise(0, [] { return true; });
+        subtract_decisions();
+    }
     return decoded ? Outcome::decoded : Outcome::header_only;
 }
 
@@ -87,8 +96,7 @@ FrameDecoder::Outcome FrameDecoder::decode_known(const cf32* body, uint64_t fram
     if (!match_header() && !solve_header()) {
         return Outcome::pilots_only;
     }
-    d_equaliser.set_known(d_known.data(), d_format.overhead_slots(), channel.antennas);
-    d_equaliser.subtract_known(d_extractor.body(), d_rest.data());
+    subtract_overhead();
     return equalise_and_decode() ? Outcome::decoded : Outcome::header_only;
 }
 
@@ -142,6 +150,41 @@ bool FrameDecoder::solve_header()
     }
     d_equaliser.read_header(d_overhead_estimates.data());
     return accept_header(d_overhead_estimates.data());
+}
+
+// Estimates the channel from all of a frame that may be a training frame, and reads its header.
+bool FrameDecoder::train()
+{
+    if (!d_format.is_training(d_predicted.is_numbered ? d_predicted.frame
+                                                      : d_predicted.frame % FrameFormat::patterns)) {
+        return false;
+    }
+    Multipath& channel = d_state.channel;
+    for (const bool is_track : {true, false}) {
+        d_state = d_predicted;
+        d_state.is_track = is_track;
+        d_state.frame = 0;
+        d_header = FrameHeader{};
+        d_header.is_track = is_track;
+        d_header_codec.encode(d_header, d_known.data());
+        d_payload_codec.encode(d_header, nullptr, d_known.data() + d_format.overhead_slots());
+        d_equaliser.set_data_layout(d_header);
+        if (estimate_from_scratch(d_known.size()) && channel.power() > least_training_share) {
+            d_equaliser.set_channel(channel);
+            learn_from_payload();
+            if (channel.paths == 0) {
+                continue;
+            }
+            recentre();
+            d_equaliser.set_channel(channel);
+            if ((match_header() || solve_header()) && d_header.is_track == is_track) {
+                d_predicted = d_state;
+                return true;
+            }
+        }
+    }
+    d_equaliser.set_pattern(0);
+    return false;
 }
 
 bool FrameDecoder::acquire_header()
@@ -289,28 +332,39 @@ double FrameDecoder::refine_from_decisions()
     return 1 - channel.noise_power / before;
 }
 
-bool FrameDecoder::equalise_and_decode()
+// Each step gains a like share of what is left, so a small one means that little is. Makes an
+// attempt when a step gains less than `enough`, again at smaller gains, and on convergence.
+template <typename Attempt>
+bool FrameDecoder::equalise(double enough, const Attempt& attempt)
 {
-    // Each step gains a like share of what is left, so a small one means that little is.
-    const double tolerable = tolerable_error(d_header);
-    double enough = d_stop_early ? 0.15 * tolerable : 0;
+    const double noise = d_state.channel.noise_power;
     d_equaliser.start(d_rest.data());
     for (int step = 1;; ++step) {
         const double gain = d_equaliser.step();
-        const double error =
-            std::max(0.98 - d_equaliser.recovered_share(),
-                     d_state.channel.noise_power / (1 + d_state.channel.noise_power));
+        const double error = std::max(0.98 - d_equaliser.recovered_share(), noise / (1 + noise));
         const bool converged = gain < 0.002 * error || step == max_solver_steps;
         if (converged || gain < enough) {
             d_equaliser.read_data(d_estimates.data(), d_reliabilities.data());
-            const bool decoded =
-                d_payload_codec.decode(d_header, d_estimates.data(), d_reliabilities.data());
-            if (decoded || converged) {
-                return decoded;
+            if (const bool succeeded = attempt(); succeeded || converged) {
+                return succeeded;
             }
             enough = gain / 4;
         }
     }
+}
+
+bool FrameDecoder::equalise_and_decode()
+{
+    return equalise(d_stop_early ? 0.15 * tolerable_error(d_header) : 0, [this] {
+        return d_payload_codec.decode(d_header, d_estimates.data(), d_reliabilities.data());
+    });
+}
+
+void FrameDecoder::subtract_overhead()
+{
+    d_equaliser.set_channel(d_state.channel);
+    d_equaliser.set_known(d_known.data(), d_format.overhead_slots(), d_state.channel.antennas);
+    d_equaliser.subtract_known(d_extractor.body(), d_rest.data());
 }
 
 // A predicted channel has been set already, and its pilots subtracted.
@@ -322,9 +376,7 @@ bool FrameDecoder::decode_payload(bool is_predicted)
     int idle_passes = 0;
     for (int pass = 0; channel.paths > 0; ++pass) {
         if (pass > 0 || !is_predicted) {
-            d_equaliser.set_channel(channel);
-            d_equaliser.set_known(d_known.data(), overhead, channel.antennas);
-            d_equaliser.subtract_known(d_extractor.body(), d_rest.data());
+            subtract_overhead();
         }
         if (equalise_and_decode()) {
             return true;

@@ -45,6 +45,7 @@ private:
     bool match_header();
     bool solve_header();
     bool acquire_header();
+    bool train();
     bool estimate_from_scratch(size_t known_slots);
     void recentre();
     bool prediction_holds();
@@ -53,7 +54,10 @@ private:
     double subtract_decisions();
     void measure_clock();
     double refine_from_decisions();
+    template <typename Attempt>
+    bool equalise(double enough, const Attempt& attempt);
     bool equalise_and_decode();
+    void subtract_overhead();
     bool decode_payload(bool is_predicted);
     void learn_from_payload();
 

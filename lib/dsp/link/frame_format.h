@@ -46,6 +46,10 @@ public:
     /// Frame numbers on the air wrap at this count.
     uint64_t frame_period() const { return uint64_t(patterns) << cycle_bits(); }
 
+    /// A small grid has too few pilots to start on a rich channel, so its frame 0 carries only
+    /// QPSK filler, which a receiver can predict.
+    bool is_training(uint64_t frame) const { return is_compact() && frame % frame_period() == 0; }
+
     /// The bin, delay fastest, of every slot.
     void bins(size_t pattern, uint32_t* bin_of_slot) const;
 

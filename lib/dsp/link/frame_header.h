@@ -7,6 +7,7 @@
 
 namespace gr::otfs_isac::dsp {
 
+/// The defaults are a training frame's.
 struct FrameHeader {
     static constexpr unsigned current_version = 1;
 

@@ -1,5 +1,6 @@
 #include "dsp/link/frame_search.h"
 
+#include "dsp/link/payload_codec.h"
 #include "dsp/link/spreading_map.h"
 
 namespace gr::otfs_isac::dsp {
@@ -38,6 +39,12 @@ FrameSearch::FrameSearch(const FrameFormat& format, double max_carrier_offset_hz
         max_carrier_offset_hz / format.waveform().doppler_bin_hz() + doppler_margin_bins;
     const double cycles = std::min(bins / double(d_body_samples), 0.49);
     d_carrier_steps = size_t(std::ceil(cycles * double(span()) / double(d_carrier_step)));
+    if (format.is_training(0)) {
+        d_training_data.resize(format.data_slots());
+        d_training_owners.resize(format.slots());
+        PayloadCodec(format).encode({}, nullptr, d_training_data.data());
+        format.owners(0, d_training_owners.data());
+    }
     d_templates.use(format.tx());
     d_powers.use(4);
     for (size_t antenna = 0; antenna < format.tx(); ++antenna) {
@@ -71,8 +78,7 @@ bool FrameSearch::load(const SampleHistory& history, int64_t first)
     std::copy_n(d_spectrum.begin(), span(), d_spectrum.begin() + span());
     d_fft.inverse(d_spectrum.data(), samples);
     const double floor = 1e-3 * d_math.energy(samples, span()) + 1;
-    const double template_gain = double(d_format.pilot_slots()) / double(d_format.tx()) *
-                                 double(d_body_samples) / std::pow(double(d_format.slots()), 2);
+    const double template_gain = double(d_body_samples) / double(d_format.tx()) / std::pow(double(d_format.slots()), 2);
     double energy = d_math.energy(samples, d_body_samples);
     for (size_t start = 0; start < d_starts; ++start) {
         d_inverse_noise[start] = float(1 / (template_gain * std::max(energy, floor)));
@@ -84,13 +90,20 @@ bool FrameSearch::load(const SampleHistory& history, int64_t first)
 void FrameSearch::make_templates(size_t pattern)
 {
     d_template_pattern = pattern;
-    d_format.bins(pattern, d_bins.data());
-    d_format.pattern_symbols(pattern, d_pilots.data());
+    d_template_slots = d_format.pilot_slots();
+    d_format.bins(pattern % training, d_bins.data());
+    d_format.pattern_symbols(pattern % training, d_pilots.data());
     cf32* const grid = d_product.data();
     std::fill_n(grid, d_format.slots(), cf32());
     for (size_t slot = 0; slot < d_format.pilot_slots(); ++slot) {
         grid[d_bins[slot]] = d_pilots[slot];
         d_owners[d_bins[slot]] = uint8_t(slot % d_format.tx());
+    }
+    for (size_t index = 0; pattern == training && index < d_training_data.size(); ++index) {
+        const size_t slot = d_format.overhead_slots() + index;
+        grid[d_bins[slot]] = d_training_data[index];
+        d_owners[d_bins[slot]] = d_training_owners[slot];
+        ++d_template_slots;
     }
     d_modulator.modulate_search(grid, d_owners.data(), d_frames.data());
     for (cf32* frame : d_frames) {
@@ -140,8 +153,8 @@ std::optional<FrameSearch::Find> FrameSearch::find(size_t pattern)
     const double nats = std::log(double(d_starts * (2 * d_carrier_steps + 1) * rows)) +
                         (d_is_thorough ? 1 : false_find_nats);
     const double halves = 2 + 2 * sinc(double(d_format.slots()) / double(d_body_samples));
-    const double apart = noise_threshold(tx, nats);
-    const double beam = noise_threshold(1, nats) * double(tx);
+    const double apart = noise_threshold(tx, nats) * double(d_template_slots);
+    const double beam = noise_threshold(1, nats) * double(tx * d_template_slots);
     const std::array thresholds{apart, apart * halves, beam, beam * halves};
 
     std::optional<Find> best;

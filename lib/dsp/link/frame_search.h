@@ -19,6 +19,9 @@ public:
         double carrier_bins;
     };
 
+    /// Stands for a pattern, to look for the whole of a training frame.
+    static constexpr size_t training = FrameFormat::patterns;
+
     /// `format` must outlive the search.
     FrameSearch(const FrameFormat& format, double max_carrier_offset_hz);
 
@@ -52,7 +55,8 @@ private:
     /// With few pilots, it also tries half samples, and the antennas as one beam.
     bool d_is_thorough;
     Modulator d_modulator;
-    size_t d_template_pattern = FrameFormat::patterns;
+    size_t d_template_pattern = training + 1;
+    size_t d_template_slots = 0;
     int64_t d_first = 0;
     Rows<cf32> d_templates;
     Rows<float> d_powers;
@@ -63,6 +67,8 @@ private:
     AlignedVector<cf32> d_beam;
     std::vector<uint32_t> d_bins;
     std::vector<cf32> d_pilots;
+    std::vector<cf32> d_training_data;
+    std::vector<uint8_t> d_training_owners;
     std::vector<uint8_t> d_owners;
     std::vector<cf32*> d_frames;
 };

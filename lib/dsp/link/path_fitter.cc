@@ -7,7 +7,7 @@
 namespace gr::otfs_isac::dsp {
 namespace {
 
-constexpr int max_rounds = 8;
+constexpr int max_rounds = 12;
 constexpr int max_steps = 8;
 constexpr double max_step_bins = 0.4;
 // Noise adds a path to about one map in exp(this), and keeps one in exp(keeping_nats).
@@ -15,11 +15,12 @@ constexpr double adding_nats = 3.5;
 constexpr double keeping_nats = 6;
 // Sincs describe the map only so well, and what they leave is not a path.
 constexpr double model_error_power = 1e-4;
+constexpr double surprising_share = 0.2;
 
 } // namespace
 
 PathFitter::PathFitter(size_t max_antennas)
-    : d_measured_with(max_antennas), d_before_step(max_antennas),
+    : d_measured_with(max_antennas), d_before_step(max_antennas), d_rebuilt(max_antennas),
       d_correlations(max_paths * max_antennas), d_slopes{d_correlations, d_correlations},
       d_overlaps(max_paths * max_paths), d_inverse(max_paths * max_paths),
       d_projected(2 * max_paths * max_paths), d_hessian(4 * max_paths * max_paths)
@@ -213,13 +214,9 @@ double PathFitter::power_of_change(const Multipath& channel) const
            product(d_measured_with, d_measured_with);
 }
 
-double PathFitter::refine(SpreadingMap& map, Multipath& channel)
+// Returns the power that the paths explain, less what as many paths fitted to noise would.
+double PathFitter::grow(SpreadingMap& map, Multipath& channel)
 {
-    d_measured_with = channel;
-    const auto antennas = double(channel.antennas);
-    d_noise = std::max(map.noise(), 1e-12);
-    // Bodies have unit power, which bounds what a gain is likely to be.
-    d_ridge = std::max(d_noise, 1e-9);
     const PathRegion& region = map.region();
     const double places = 2.0 * double(region.delays) * double(2 * region.doppler_reach + 1);
     const double adding =
@@ -238,7 +235,7 @@ double PathFitter::refine(SpreadingMap& map, Multipath& channel)
             break;
         }
         paths_before_adding = channel.paths;
-        const double floor = model_error_power * antennas * power_of_change(channel);
+        const double floor = model_error_power * channel.antennas * power_of_change(channel);
         const auto& peaks = map.unexplained_peaks(d_measured_with, channel, adding + floor);
         if (peaks.empty()) {
             break;
@@ -246,6 +243,28 @@ double PathFitter::refine(SpreadingMap& map, Multipath& channel)
         for (size_t index = 0; index < peaks.size() && channel.paths < max_paths; ++index) {
             channel.delays[channel.paths] = peaks[index].delay;
             channel.dopplers[channel.paths++] = peaks[index].doppler;
+        }
+    }
+    return channel.paths ? fit_gains(channel) - adding * double(channel.paths) : 0;
+}
+
+double PathFitter::refine(SpreadingMap& map, Multipath& channel)
+{
+    d_measured_with = channel;
+    d_noise = std::max(map.noise(), 1e-12);
+    // Bodies have unit power, which bounds what a gain is likely to be.
+    d_ridge = std::max(d_noise, 1e-9);
+    const double score = grow(map, channel);
+
+    // One path can end up as a cluster that cancels itself, which fits this frame and predicts
+    // the next badly. No small step undoes that, so after a surprise also start from nothing.
+    const bool is_surprise = channel.paths > d_measured_with.paths ||
+                             power_of_change(channel) > surprising_share * map.residual_power();
+    if (is_surprise && d_measured_with.paths > 0 && channel.paths > 1) {
+        d_rebuilt = channel;
+        d_rebuilt.paths = 0;
+        if (grow(map, d_rebuilt) > score) {
+            channel = d_rebuilt;
         }
     }
     return power_of_change(channel);

@@ -36,12 +36,14 @@ private:
     double plan_step(const Multipath& channel, double damping);
     void descend(SpreadingMap& map, Multipath& channel);
     bool prune(Multipath& channel, double least_power);
+    double grow(SpreadingMap& map, Multipath& channel);
     double power_of_change(const Multipath& channel) const;
 
     double d_noise = 0;
     double d_ridge = 0;
     Multipath d_measured_with;
     Multipath d_before_step;
+    Multipath d_rebuilt;
     /// Of the whole channel with each path's shape, and with its slopes: [path][antenna].
     std::vector<cf64> d_correlations;
     std::array<std::vector<cf64>, 2> d_slopes;

@@ -10,10 +10,14 @@ constexpr size_t patterns = FrameFormat::patterns;
 constexpr size_t lanes = 2;
 constexpr size_t misses_before_search = 2;
 constexpr size_t misses_before_unlock = 1024;
+// A decoded frame's channel is kept this long, rather than a poor one from a frame that failed.
+constexpr int64_t max_frames_predicted = 8;
 constexpr int64_t max_look_back_samples = 1 << 23;
 // Searching for every pattern is slow, so noise must not cause it for long: frames earn it.
 constexpr size_t max_search_credit = 4 * patterns;
 constexpr size_t credit_per_frame = patterns / 2;
+
+double snr(const Multipath& channel) { return channel.power() / channel.noise_power; }
 
 double decibels(double ratio) { return 10 * std::log10(std::max(ratio, 1e-30)); }
 
@@ -98,6 +102,11 @@ void Receiver::search()
     if (!d_search.load(d_history, first)) {
         return;
     }
+    if (d_format.is_training(0)) {
+        if (const auto find = d_search.find(FrameSearch::training); find && lock_on(*find, 0)) {
+            return;
+        }
+    }
     // Transmissions start with pattern 0. After a loss, the next frames' are the likeliest.
     const size_t likeliest = d_is_locked ? (d_last_seen.frame + 1) % patterns : 0;
     const size_t tries = d_search_credit >= patterns ? patterns : 1;
@@ -125,6 +134,7 @@ bool Receiver::lock_on(const FrameSearch::Find& find, size_t pattern)
     d_last_seen = state;
     d_last_seen.channel.paths = 0;
     d_is_locked = true;
+    d_last_seen_decoded = false;
     d_misses = 0;
     d_follows = false;
     d_search_from = std::max(find.body_start, state.start) + d_frame_samples / 2;
@@ -158,7 +168,6 @@ void Receiver::decode_frames(size_t count, const Sink& sink)
         state.advance(d_format.waveform(), d_frames_ahead + int64_t(lane));
         outcomes[lane] = d_decoders[lane].decode(d_history);
     });
-    bool has_fresh_channel = false;
     for (size_t lane = 0; lane < count; ++lane) {
         FrameDecoder& decoder = d_decoders[lane];
         const LinkState& state = decoder.state();
@@ -177,10 +186,13 @@ void Receiver::decode_frames(size_t count, const Sink& sink)
         d_unread_from = state.start + d_frame_samples / 2;
         d_search_credit = std::min(d_search_credit + credit_per_frame, max_search_credit);
         deliver(decoder, ok, state.frame == expected, sink);
-        if (ok || !has_fresh_channel) {
+        const bool keeps_better = d_last_seen_decoded && state.frame == expected &&
+                                  d_frames_ahead <= max_frames_predicted &&
+                                  snr(d_last_seen.channel) > 2 * snr(state.channel);
+        if (ok || !keeps_better) {
             d_last_seen = state;
+            d_last_seen_decoded = ok;
             d_frames_ahead = 1;
-            has_fresh_channel = ok;
         }
     }
     d_is_locked = d_misses < misses_before_unlock;
@@ -221,7 +233,7 @@ void Receiver::deliver(FrameDecoder& decoder, bool ok, bool was_expected, const 
     d_report.frames_ok = d_frames_ok;
     d_report.frames_lost = d_frames_lost;
     d_report.header = header;
-    d_report.snr_db = decibels(channel.power() / channel.noise_power);
+    d_report.snr_db = decibels(snr(channel));
     d_report.evm_db = decibels(decoder.error_vector_power());
     d_report.carrier_offset_hz = (state.carrier_bins + mean_doppler) * bin_hz;
     d_report.clock_offset_ppm = 1e6 * state.clock_offset;

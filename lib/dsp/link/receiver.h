@@ -83,6 +83,7 @@ private:
 
     LinkState d_last_seen;    ///< What predictions start from
     bool d_is_locked = false; ///< There is such a state
+    bool d_last_seen_decoded = false;
     int64_t d_frames_ahead = 0;
     size_t d_misses = 0;
     int64_t d_unread_from;  ///< No frame that starts earlier is still to be delivered

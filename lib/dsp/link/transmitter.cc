@@ -31,9 +31,14 @@ void Transmitter::set_windows(const Windows& windows)
 void Transmitter::next_frame(cf32* const* frames)
 {
     d_header.frame = d_frame++ % d_format.frame_period();
-    d_header.payload_bytes = d_queue.fill(d_payload.data(), d_payload.size());
-    d_header_codec.encode(d_header, d_symbols.data());
-    d_payload_codec.encode(d_header, d_payload.data(),
+    FrameHeader header;
+    header.is_track = d_header.is_track;
+    if (!d_format.is_training(d_header.frame)) {
+        header = d_header;
+        header.payload_bytes = d_queue.fill(d_payload.data(), d_payload.size());
+    }
+    d_header_codec.encode(header, d_symbols.data());
+    d_payload_codec.encode(header, d_payload.data(),
                            d_symbols.data() + d_format.overhead_slots());
     d_format.bins(d_header.frame % FrameFormat::patterns, d_bin_of_slot.data());
 
