@@ -15,7 +15,7 @@ constexpr double least_term_amplitude = 0.003;
 } // namespace
 
 BodyExtractor::BodyExtractor(const Waveform& waveform)
-    : d_bins(waveform.grid_bins()), d_samples(waveform.body_samples), d_fft(d_samples),
+    : d_follows_clock(follows_clock(waveform)), d_bins(waveform.grid_bins()), d_samples(waveform.body_samples), d_fft(d_samples),
       d_tone(1, d_samples), d_derivative(d_samples), d_ramp(d_samples), d_ramp_power(d_samples),
       d_body(d_samples), d_spectrum(d_samples), d_stretch(d_samples), d_scratch(d_samples)
 {
@@ -109,6 +109,9 @@ void BodyExtractor::resample(double clock_offset)
 
 double BodyExtractor::refine_clock(const cf32* residual, double noise_power, LinkState& state)
 {
+    if (!d_follows_clock) {
+        return 0;
+    }
     const double energy = d_math.energy(d_stretch.data(), d_samples) + 1;
     const double error = d_math.real_dot(d_stretch.data(), residual, d_samples) / energy;
     const double trust = state.clock_variance / (state.clock_variance + noise_power / (2 * energy));

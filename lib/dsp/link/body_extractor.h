@@ -13,6 +13,9 @@ class BodyExtractor
 public:
     explicit BodyExtractor(const Waveform& waveform);
 
+    /// A shorter body is stretched too little to matter, or to measure.
+    static bool follows_clock(const Waveform& waveform) { return waveform.grid_bins() >= 2048; }
+
     /// Updates the state's DC and scale, and rescales its channel to match. False for silence.
     bool extract(const SampleHistory& history, LinkState& state);
 
@@ -30,6 +33,7 @@ private:
     void resample(double clock_offset);
 
     ArrayMath d_math = ArrayMath::dispatch();
+    bool d_follows_clock;
     size_t d_bins;
     size_t d_samples;
     FftPair d_fft;

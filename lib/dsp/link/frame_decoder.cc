@@ -319,7 +319,7 @@ void FrameDecoder::measure_clock()
 double FrameDecoder::refine_from_decisions()
 {
     Multipath& channel = d_state.channel;
-    if (!d_state.knows_clock) {
+    if (!d_state.knows_clock && BodyExtractor::follows_clock(d_format.waveform())) {
         measure_clock();
     }
     measure_residual(*d_references);

@@ -27,26 +27,48 @@ PathFitter::PathFitter(size_t max_antennas)
 {
 }
 
-PathFitter::Overlap PathFitter::overlap(const Multipath& a, size_t p, const Multipath& b, size_t q)
+void PathFitter::sample(const Multipath& channel, Shapes& shapes) const
 {
-    const SincSlopes delay(a.delays[p] - b.delays[q]);
-    const SincSlopes doppler(a.dopplers[p] - b.dopplers[q]);
-    return {delay.value * doppler.value,
-            {delay.slope * doppler.value, delay.value * doppler.slope},
-            {delay.curvature * doppler.value, delay.slope * doppler.slope,
-             delay.value * doppler.curvature}};
+    for (size_t path = 0; path < channel.paths; ++path) {
+        shapes[path].delay = channel.delays[path];
+        for (size_t row = 0; row <= 2 * d_doppler_reach; ++row) {
+            const SincSlopes point(channel.dopplers[path] + double(d_doppler_reach) - double(row));
+            shapes[path].values[row] = point.value;
+            shapes[path].slopes[row] = point.slope;
+        }
+    }
+}
+
+PathFitter::Overlap PathFitter::overlap(const Shape& first, const Shape& second) const
+{
+    const SincSlopes delay(first.delay - second.delay);
+    double value = 0;
+    double first_slope = 0;
+    double second_slope = 0;
+    double both_slopes = 0;
+    for (size_t row = 0; row <= 2 * d_doppler_reach; ++row) {
+        value += first.values[row] * second.values[row];
+        first_slope += first.slopes[row] * second.values[row];
+        second_slope += first.values[row] * second.slopes[row];
+        both_slopes += first.slopes[row] * second.slopes[row];
+    }
+    return {delay.value * value,
+            {delay.slope * value, delay.value * first_slope},
+            {{{-delay.curvature * value, delay.slope * second_slope},
+              {-delay.slope * first_slope, delay.value * both_slopes}}}};
 }
 
 // The whole channel is the map plus the paths that were taken out before it was measured.
 void PathFitter::correlate(SpreadingMap& map, const Multipath& channel)
 {
     const size_t antennas = channel.antennas;
+    sample(channel, d_shapes);
     for (size_t path = 0; path < channel.paths; ++path) {
         const size_t row = path * antennas;
         map.interpolate(channel.delays[path], channel.dopplers[path], &d_correlations[row],
                         &d_slopes[0][row], &d_slopes[1][row]);
         for (size_t old = 0; old < d_measured_with.paths; ++old) {
-            const Overlap shared = overlap(channel, path, d_measured_with, old);
+            const Overlap shared = overlap(d_shapes[path], d_measured_shapes[old]);
             for (size_t antenna = 0; antenna < antennas; ++antenna) {
                 const cf64 gain = d_measured_with.gain(old, antenna);
                 d_correlations[row + antenna] += shared.value * gain;
@@ -61,12 +83,9 @@ double PathFitter::fit_gains(Multipath& channel)
 {
     const size_t paths = channel.paths;
     for (size_t p = 0; p < paths; ++p) {
-        for (size_t q = 0; q <= p; ++q) {
-            Overlap shared = overlap(channel, p, channel, q);
-            d_overlaps[p * paths + q] = shared;
-            shared.slope = {-shared.slope[0], -shared.slope[1]};
-            d_overlaps[q * paths + p] = shared;
-            d_inverse[p * paths + q] = d_inverse[q * paths + p] = shared.value;
+        for (size_t q = 0; q < paths; ++q) {
+            d_overlaps[p * paths + q] = overlap(d_shapes[p], d_shapes[q]);
+            d_inverse[p * paths + q] = d_overlaps[p * paths + q].value;
         }
         d_inverse[p * paths + p] += d_ridge;
     }
@@ -116,7 +135,7 @@ double PathFitter::plan_step(const Multipath& channel, double damping)
             d_projected[a * paths + q] = sum;
         }
         for (size_t b = 0; b <= a; ++b) {
-            double sum = -d_overlaps[a / 2 * paths + b / 2].curvature[a % 2 + b % 2];
+            double sum = d_overlaps[a / 2 * paths + b / 2].both_slopes[a % 2][b % 2];
             for (size_t q = 0; q < paths; ++q) {
                 sum -= d_projected[a * paths + q] * slope(b, q);
             }
@@ -186,6 +205,7 @@ bool PathFitter::prune(Multipath& channel, double least_power)
             break;
         }
         channel.remove(weakest);
+        d_shapes[weakest] = d_shapes[channel.paths];
         for (size_t antenna = 0; antenna < channel.antennas; ++antenna) {
             d_correlations[weakest * channel.antennas + antenna] =
                 d_correlations[channel.paths * channel.antennas + antenna];
@@ -251,6 +271,8 @@ double PathFitter::grow(SpreadingMap& map, Multipath& channel)
 double PathFitter::refine(SpreadingMap& map, Multipath& channel)
 {
     d_measured_with = channel;
+    d_doppler_reach = map.region().doppler_reach;
+    sample(d_measured_with, d_measured_shapes);
     d_noise = std::max(map.noise(), 1e-12);
     // Bodies have unit power, which bounds what a gain is likely to be.
     d_ridge = std::max(d_noise, 1e-9);

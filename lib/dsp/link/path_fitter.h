@@ -21,13 +21,23 @@ public:
 private:
     static constexpr size_t max_paths = Multipath::max_paths;
 
-    /// The overlaps of paths p and q, and their derivatives along p's delay (0) and Doppler (1).
+    /// A path as the map holds it. The map has only a few Dopplers, so overlaps are summed over
+    /// those: whole sincs would make the cut look like more paths.
+    struct Shape {
+        double delay;
+        std::array<double, 2 * SpreadingMap::max_doppler_reach + 1> values;
+        std::array<double, 2 * SpreadingMap::max_doppler_reach + 1> slopes;
+    };
+    using Shapes = std::array<Shape, max_paths>;
+
+    /// The overlap of two shapes, and its derivatives along delay (0) and Doppler (1).
     struct Overlap {
         double value;
-        std::array<double, 2> slope;
-        std::array<double, 3> curvature; ///< Indexed by the sum of the two axes
+        std::array<double, 2> slope;                     ///< As the first moves
+        std::array<std::array<double, 2>, 2> both_slopes; ///< As the first and the second move
     };
-    static Overlap overlap(const Multipath& a, size_t p, const Multipath& b, size_t q);
+    void sample(const Multipath& channel, Shapes& shapes) const;
+    Overlap overlap(const Shape& first, const Shape& second) const;
 
     void correlate(SpreadingMap& map, const Multipath& channel);
     /// Sets the best gains, and returns the power over all antennas that they explain.
@@ -39,6 +49,9 @@ private:
     double grow(SpreadingMap& map, Multipath& channel);
     double power_of_change(const Multipath& channel) const;
 
+    size_t d_doppler_reach = 0;
+    Shapes d_measured_shapes{};
+    Shapes d_shapes{};
     double d_noise = 0;
     double d_ridge = 0;
     Multipath d_measured_with;

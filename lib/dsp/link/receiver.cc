@@ -134,6 +134,7 @@ bool Receiver::lock_on(const FrameSearch::Find& find, size_t pattern)
     d_last_seen = state;
     d_last_seen.channel.paths = 0;
     d_is_locked = true;
+    d_first_arrival.reset();
     d_last_seen_decoded = false;
     d_misses = 0;
     d_follows = false;
@@ -150,7 +151,9 @@ size_t Receiver::frames_ready() const
         const auto samples = double((d_frames_ahead + int64_t(lane)) * d_frame_samples);
         return d_last_seen.start + int64_t(samples / (1 + d_last_seen.clock_offset));
     };
-    size_t count = d_misses == 0 && d_last_seen.channel.paths > 0 ? lanes : 1;
+    // A small grid's estimate is too rough to predict two frames ahead.
+    const bool is_pair = d_misses == 0 && d_last_seen.channel.paths > 0 && !d_format.is_compact();
+    size_t count = is_pair ? lanes : 1;
     // At the stream's end, a frame that has lost its last few samples may still decode.
     while (d_ended && count > 0 && start(count - 1) + body * 7 / 8 > d_history.end()) {
         --count;
@@ -216,6 +219,23 @@ void Receiver::count_frame(const FrameHeader& header, bool ok, bool was_expected
     ++(ok ? d_frames_ok : d_frames_lost);
 }
 
+// Where one body cannot show it, the frames' arrival times do.
+double Receiver::clock_offset(const LinkState& state)
+{
+    const Waveform& waveform = d_format.waveform();
+    if (BodyExtractor::follows_clock(waveform) || state.channel.paths == 0) {
+        return state.clock_offset;
+    }
+    const double delay_bins = state.channel.spread(state.channel.delays).mean;
+    const double arrival = double(state.start) + delay_bins * waveform.body_samples / d_format.slots();
+    if (!d_first_arrival || d_report.frame <= d_first_arrival->first) {
+        d_first_arrival.emplace(d_report.frame, arrival);
+        return 0;
+    }
+    const auto sent_samples = double((d_report.frame - d_first_arrival->first) * d_frame_samples);
+    return sent_samples / (arrival - d_first_arrival->second) - 1;
+}
+
 void Receiver::deliver(FrameDecoder& decoder, bool ok, bool was_expected, const Sink& sink)
 {
     const FrameHeader& header = decoder.header();
@@ -236,7 +256,7 @@ void Receiver::deliver(FrameDecoder& decoder, bool ok, bool was_expected, const 
     d_report.snr_db = decibels(snr(channel));
     d_report.evm_db = decibels(decoder.error_vector_power());
     d_report.carrier_offset_hz = (state.carrier_bins + mean_doppler) * bin_hz;
-    d_report.clock_offset_ppm = 1e6 * state.clock_offset;
+    d_report.clock_offset_ppm = 1e6 * clock_offset(state);
     d_report.symbols = &decoder.symbols();
     d_report.paths.clear();
     const double earliest =

@@ -67,6 +67,7 @@ private:
     size_t frames_ready() const;
     void decode_frames(size_t count, const Sink& sink);
     void count_frame(const FrameHeader& header, bool ok, bool was_expected);
+    double clock_offset(const LinkState& state);
     void deliver(FrameDecoder& decoder, bool ok, bool was_expected, const Sink& sink);
 
     FrameFormat d_format;
@@ -92,6 +93,7 @@ private:
     bool d_follows = false; ///< The last frame period gave a payload
     std::optional<uint64_t> d_next_frame;
     uint64_t d_unplaced_losses = 0; ///< Counted, but with a number that may be false
+    std::optional<std::pair<uint64_t, double>> d_first_arrival; ///< A frame since the lock, and when
     uint64_t d_frames_ok = 0;
     uint64_t d_frames_lost = 0;
 };
