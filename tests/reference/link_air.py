@@ -68,7 +68,7 @@ def received(rng, tx, paths, snr_db, carrier_cycles=0.0, clock_ppm=0.0, lead_sam
         late = fft.ifft(gains @ spectra * np.exp(-2j * np.pi * fft.fftfreq(size) * delay))
         signal += late[:samples] * np.exp(2j * np.pi * doppler * times)
     if clock_ppm:
-        signal = resampled(signal, 1 + clock_ppm * 1e-6)
+        signal = resampled(signal, 1 / (1 + clock_ppm * 1e-6))
     signal *= 10 ** (snr_db / 20) / np.sqrt(np.mean(np.abs(signal) ** 2))
     signal = np.append(np.zeros(lead_samples), signal)
     signal *= np.exp(2j * np.pi * carrier_cycles * np.arange(len(signal)))

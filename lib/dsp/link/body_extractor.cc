@@ -15,9 +15,10 @@ constexpr double least_term_amplitude = 0.003;
 } // namespace
 
 BodyExtractor::BodyExtractor(const Waveform& waveform)
-    : d_follows_clock(follows_clock(waveform)), d_bins(waveform.grid_bins()), d_samples(waveform.body_samples), d_fft(d_samples),
-      d_tone(1, d_samples), d_derivative(d_samples), d_ramp(d_samples), d_ramp_power(d_samples),
-      d_body(d_samples), d_spectrum(d_samples), d_stretch(d_samples), d_scratch(d_samples)
+    : d_follows_clock(follows_clock(waveform)), d_bins(waveform.grid_bins()),
+      d_samples(waveform.body_samples), d_fft(d_samples), d_tone(1, d_samples),
+      d_derivative(d_samples), d_ramp(d_samples), d_ramp_power(d_samples), d_body(d_samples),
+      d_spectrum(d_samples), d_stretch(d_samples), d_scratch(d_samples)
 {
     const size_t shift = GridSpectrum::band_shift_bins(waveform);
     for (size_t index = 0; index < d_samples; ++index) {

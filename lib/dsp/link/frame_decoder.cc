@@ -155,8 +155,9 @@ bool FrameDecoder::solve_header()
 // Estimates the channel from all of a frame that may be a training frame, and reads its header.
 bool FrameDecoder::train()
 {
-    if (!d_format.is_training(d_predicted.is_numbered ? d_predicted.frame
-                                                      : d_predicted.frame % FrameFormat::patterns)) {
+    if (!d_format.is_training(d_predicted.is_numbered
+                                  ? d_predicted.frame
+                                  : d_predicted.frame % FrameFormat::patterns)) {
         return false;
     }
     Multipath& channel = d_state.channel;

@@ -66,7 +66,8 @@ void FrameFormat::bins(size_t pattern, uint32_t* bin_of_slot) const
 {
     const auto count = uint32_t(slots());
     const uint32_t shift = Random(d_waveform.seed, pattern_shift, pattern).below(count);
-    std::transform(d_order.begin(), d_order.end(), bin_of_slot, [=](uint32_t bin) {
+    std::rotate_copy(d_order.begin(), d_order.begin() + shift, d_order.end(), bin_of_slot);
+    std::transform(bin_of_slot, bin_of_slot + count, bin_of_slot, [=](uint32_t bin) {
         return bin + shift < count ? bin + shift : bin + shift - count;
     });
 }

@@ -78,7 +78,8 @@ bool FrameSearch::load(const SampleHistory& history, int64_t first)
     std::copy_n(d_spectrum.begin(), span(), d_spectrum.begin() + span());
     d_fft.inverse(d_spectrum.data(), samples);
     const double floor = 1e-3 * d_math.energy(samples, span()) + 1;
-    const double template_gain = double(d_body_samples) / double(d_format.tx()) / std::pow(double(d_format.slots()), 2);
+    const double template_gain =
+        double(d_body_samples) / double(d_format.tx()) / std::pow(double(d_format.slots()), 2);
     double energy = d_math.energy(samples, d_body_samples);
     for (size_t start = 0; start < d_starts; ++start) {
         d_inverse_noise[start] = float(1 / (template_gain * std::max(energy, floor)));

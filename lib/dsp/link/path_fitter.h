@@ -33,7 +33,7 @@ private:
     /// The overlap of two shapes, and its derivatives along delay (0) and Doppler (1).
     struct Overlap {
         double value;
-        std::array<double, 2> slope;                     ///< As the first moves
+        std::array<double, 2> slope;                      ///< As the first moves
         std::array<std::array<double, 2>, 2> both_slopes; ///< As the first and the second move
     };
     void sample(const Multipath& channel, Shapes& shapes) const;

@@ -15,7 +15,14 @@ constexpr int64_t max_frames_predicted = 8;
 constexpr int64_t max_look_back_samples = 1 << 23;
 // Searching for every pattern is slow, so noise must not cause it for long: frames earn it.
 constexpr size_t max_search_credit = 4 * patterns;
+constexpr size_t sparse_search_step = 8;
 constexpr size_t credit_per_frame = patterns / 2;
+
+/// So long that the search may take it for the body which it repeats.
+bool has_long_prefix(const Waveform& waveform)
+{
+    return waveform.prefix_samples > waveform.body_samples / 10;
+}
 
 double snr(const Multipath& channel) { return channel.power() / channel.noise_power; }
 
@@ -25,8 +32,10 @@ double decibels(double ratio) { return 10 * std::log10(std::max(ratio, 1e-30)); 
 
 Receiver::Receiver(const ReceiverSettings& settings)
     : d_format(settings.waveform, settings.tx), d_frame_samples(settings.waveform.frame_samples()),
-      d_slack_samples(3 * int64_t(settings.waveform.prefix_samples) +
-                      64 * int64_t(settings.waveform.body_samples / d_format.slots() + 1)),
+      d_slack_samples(
+          3 * int64_t(settings.waveform.prefix_samples) +
+          (has_long_prefix(settings.waveform) ? int64_t(settings.waveform.body_samples) : 0) +
+          64 * int64_t(settings.waveform.body_samples / d_format.slots() + 1)),
       d_look_back_frames(
           std::clamp<int64_t>(max_look_back_samples / d_frame_samples, 3, patterns + 2)),
       d_search(d_format, settings.max_carrier_offset_hz),
@@ -107,12 +116,17 @@ void Receiver::search()
             return;
         }
     }
-    // Transmissions start with pattern 0. After a loss, the next frames' are the likeliest.
+    // After a loss, the next frames' patterns are the likeliest. Without credit it tries those
+    // and every eighth, which includes the 0 that transmissions start with.
     const size_t likeliest = d_is_locked ? (d_last_seen.frame + 1) % patterns : 0;
-    const size_t tries = d_search_credit >= patterns ? patterns : 1;
-    for (size_t index = 0; index < tries; ++index) {
-        const size_t pattern = tries == 1 ? 0 : (likeliest + index) % patterns;
-        d_search_credit -= tries == 1 ? 0 : 1;
+    const bool tries_all = d_search_credit >= patterns;
+    for (size_t index = 0; index < patterns; ++index) {
+        const size_t pattern = (likeliest + index) % patterns;
+        if (tries_all) {
+            --d_search_credit;
+        } else if (pattern % sparse_search_step != 0 && !(d_is_locked && index < 2)) {
+            continue;
+        }
         const auto find = d_search.find(pattern);
         if (find && lock_on(*find, pattern)) {
             return;
@@ -120,17 +134,30 @@ void Receiver::search()
     }
 }
 
-bool Receiver::lock_on(const FrameSearch::Find& find, size_t pattern)
+// Returns how much of the body's power the pilots account for, or 0 without a header.
+double Receiver::probe(FrameDecoder& decoder, const FrameSearch::Find& find, size_t pattern)
 {
-    LinkState& state = d_decoders[0].state();
+    LinkState& state = decoder.state();
     state = d_last_seen;
     state.forget_transmitter();
     state.start = find.body_start - int64_t(d_format.waveform().prefix_samples / 2);
     state.carrier_bins = find.carrier_bins;
     state.frame = pattern;
-    if (d_decoders[0].decode(d_history, true) != Outcome::header_only) {
+    return decoder.decode(d_history, true) == Outcome::header_only ? state.channel.power() : 0;
+}
+
+bool Receiver::lock_on(const FrameSearch::Find& find, size_t pattern)
+{
+    const double as_body = probe(d_decoders[0], find, pattern);
+    const auto body = int64_t(d_format.waveform().body_samples);
+    const double as_prefix =
+        has_long_prefix(d_format.waveform())
+            ? probe(d_decoders[1], {find.body_start + body, find.carrier_bins}, pattern)
+            : 0;
+    if (as_body == 0 && as_prefix == 0) {
         return false;
     }
+    const LinkState& state = d_decoders[as_prefix > as_body ? 1 : 0].state();
     d_last_seen = state;
     d_last_seen.channel.paths = 0;
     d_is_locked = true;
@@ -206,6 +233,14 @@ void Receiver::decode_frames(size_t count, const Sink& sink)
 void Receiver::count_frame(const FrameHeader& header, bool ok, bool was_expected)
 {
     const uint64_t period = d_format.frame_period();
+    // Both halves of a frame that a dropout has split may show its header.
+    const bool is_repeat = d_last_failed_frame == header.frame;
+    d_last_failed_frame = ok ? std::nullopt : std::optional(header.frame);
+    if (is_repeat) {
+        d_frames_lost -= ok ? 1 : 0;
+        d_frames_ok += ok ? 1 : 0;
+        return;
+    }
     const uint64_t gap = d_next_frame ? (header.frame - *d_next_frame) % period : period;
     d_report.frame = gap < period / 2 ? *d_next_frame + gap : header.frame;
     d_follows = d_follows && gap == 0;
@@ -227,7 +262,8 @@ double Receiver::clock_offset(const LinkState& state)
         return state.clock_offset;
     }
     const double delay_bins = state.channel.spread(state.channel.delays).mean;
-    const double arrival = double(state.start) + delay_bins * waveform.body_samples / d_format.slots();
+    const double arrival =
+        double(state.start) + delay_bins * waveform.body_samples / d_format.slots();
     if (!d_first_arrival || d_report.frame <= d_first_arrival->first) {
         d_first_arrival.emplace(d_report.frame, arrival);
         return 0;
@@ -256,7 +292,7 @@ void Receiver::deliver(FrameDecoder& decoder, bool ok, bool was_expected, const 
     d_report.snr_db = decibels(snr(channel));
     d_report.evm_db = decibels(decoder.error_vector_power());
     d_report.carrier_offset_hz = (state.carrier_bins + mean_doppler) * bin_hz;
-    d_report.clock_offset_ppm = 1e6 * clock_offset(state);
+    d_report.clock_offset_ppm = 1e6 * (1 / (1 + clock_offset(state)) - 1);
     d_report.symbols = &decoder.symbols();
     d_report.paths.clear();
     const double earliest =

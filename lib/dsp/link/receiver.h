@@ -23,7 +23,7 @@ struct FrameReport {
     double snr_db = 0; ///< Received power over noise, for each sample
     double evm_db = 0;
     double carrier_offset_hz = 0; ///< With the paths' mean Doppler, which looks the same
-    double clock_offset_ppm = 0;  ///< Positive if the transmitter's clock is the faster
+    double clock_offset_ppm = 0;  ///< Positive if the receiver's clock is the faster
     uint64_t frames_ok = 0;       ///< So far
     uint64_t frames_lost = 0;
     std::vector<Path> paths; ///< Strongest first
@@ -63,6 +63,7 @@ private:
     void run(const Sink& sink);
     bool is_search_due() const;
     void search();
+    double probe(FrameDecoder& decoder, const FrameSearch::Find& find, size_t pattern);
     bool lock_on(const FrameSearch::Find& find, size_t pattern);
     size_t frames_ready() const;
     void decode_frames(size_t count, const Sink& sink);
@@ -89,11 +90,13 @@ private:
     size_t d_misses = 0;
     int64_t d_unread_from;  ///< No frame that starts earlier is still to be delivered
     int64_t d_search_from;  ///< No frame that starts earlier is still to be found
-    size_t d_search_credit; ///< In patterns, beyond the one that every stretch is searched for
+    size_t d_search_credit; ///< In patterns; a search for all of them needs as many
     bool d_follows = false; ///< The last frame period gave a payload
     std::optional<uint64_t> d_next_frame;
+    std::optional<uint64_t> d_last_failed_frame;
     uint64_t d_unplaced_losses = 0; ///< Counted, but with a number that may be false
-    std::optional<std::pair<uint64_t, double>> d_first_arrival; ///< A frame since the lock, and when
+    std::optional<std::pair<uint64_t, double>>
+        d_first_arrival; ///< A frame since the lock, and when
     uint64_t d_frames_ok = 0;
     uint64_t d_frames_lost = 0;
 };

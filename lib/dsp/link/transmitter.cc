@@ -38,8 +38,7 @@ void Transmitter::next_frame(cf32* const* frames)
         header.payload_bytes = d_queue.fill(d_payload.data(), d_payload.size());
     }
     d_header_codec.encode(header, d_symbols.data());
-    d_payload_codec.encode(header, d_payload.data(),
-                           d_symbols.data() + d_format.overhead_slots());
+    d_payload_codec.encode(header, d_payload.data(), d_symbols.data() + d_format.overhead_slots());
     d_format.bins(d_header.frame % FrameFormat::patterns, d_bin_of_slot.data());
 
     const size_t slots = d_format.slots();

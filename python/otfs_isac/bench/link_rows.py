@@ -10,7 +10,7 @@ from .scenes import paper_frame
 from .timing import median_seconds, on_cores
 
 _BATCH_SAMPLES = 40_000
-_STREAM_SAMPLES = 1_000_000
+_STREAM_SAMPLES = 2_000_000
 
 
 def transmitter_seconds_a_frame(config: Config) -> float:
@@ -71,12 +71,11 @@ def _receiver() -> Measurement:
     config = paper_frame(
         2,
         {
-            "waveform.carrier_hz": 5.8e9,
-            "waveform.subcarrier_spacing_hz": 3.84e6 / 64,
             "link.modulation": "16qam",
             "scene.link_profile": "eva",
-            "scene.link_snr_db": 25,
-            "scene.link_doppler_hz": 300,
+            "scene.link_snr_db": 28,
+            "scene.link_doppler_hz": 5e3,
+            "scene.carrier_offset_hz": 30e3,
         },
     )
     frame_s, delivered = receiver_seconds_a_frame(config, threads=2)
@@ -95,7 +94,7 @@ LINK = [
     ),
     Benchmark(
         "receiver",
-        "Receiver, samples to bytes, 2 antennas, EVA, 16-QAM 1/2, two cores",
+        "Receiver, samples to bytes, 2 antennas, EVA at 5 kHz, 16-QAM 1/2, two cores",
         "a frame on the air",
         at_least(3.84, "MS/s"),
         _receiver,

@@ -5,8 +5,8 @@ from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
 from typing import Any, BinaryIO
 
-from ..config import Config
-from ..errors import RunError
+from ..config import Config, load_config
+from ..errors import InputError, RunError
 from ..recordings.recording import Recording
 from .file_transfer import FileAssembler, identify
 from .receiver import Frame, Receiver, max_carrier_offset_hz
@@ -107,13 +107,20 @@ class Reception:
 
     def _mismatch(self, recording: Recording) -> str:
         differences = []
-        for section, keys in _SHARED_KEYS.items():
-            for key in keys:
-                ours = getattr(getattr(self._config, section), key)
-                with suppress(KeyError, TypeError):
-                    if (theirs := recording.stored_config[section][key]) != ours:
+        with suppress(InputError):
+            stored = (
+                load_config(recording.stored_config)
+                if isinstance(recording.stored_config, dict)
+                else self._config
+            )
+            for section, keys in _SHARED_KEYS.items():
+                for key in keys:
+                    ours, theirs = (
+                        getattr(getattr(c, section), key) for c in (self._config, stored)
+                    )
+                    if ours != theirs:
                         differences.append(
-                            f"{section}.{key} is {ours}, but {theirs!r} in the recording"
+                            f"{section}.{key} is {ours}, but {theirs} in the recording"
                         )
         return (
             "; ".join(differences)
