@@ -139,6 +139,15 @@ def test_fft_wraps_at_half_a_subcarrier_spacing(velocity_mps, seen_mps):
     assert found["velocity_mps"] == pytest.approx(seen_mps, abs=1)
 
 
+@pytest.mark.parametrize("method", METHODS)
+def test_small_errors_in_the_receivers_gains_add_no_angles(method, rng):
+    config = scene(method, [(50.0, 20, 20, 15)], 8, 8)
+    sent, received = streams(config)
+    gains = np.exp(0.03 * rng.standard_normal((8, 2)).view(complex))
+    (report,) = Radar(config)(sent, gains * received)
+    assert match(config, report) == (report["detections"], 0)
+
+
 def test_a_dwell_with_static_removal_finds_a_walker():
     config = scene(
         "paper",

@@ -14,6 +14,9 @@ constexpr size_t max_sweeps = 24;
 constexpr double settled_steps = 1e-3;
 // Two waves more alike than this cannot be told apart, and their amplitudes would blow up.
 constexpr double least_novelty = 0.02;
+// No real array matches its model so well that a wave this far below another in its cell (26 dB)
+// could be believed.
+constexpr double array_mismatch = 2.5e-3;
 
 cf64 weighted_sum(const std::vector<cf32>& weights, const cf32* values, size_t stride = 1)
 {
@@ -171,6 +174,7 @@ void AnglePursuit::refine_together(const cf32* values)
 
 void AnglePursuit::pursue(const cf32* values, double ratio)
 {
+    double least_gain = 0;
     for (d_count = 0;;) {
         subtract(values, d_count);
         if (d_count == d_most_waves) {
@@ -181,7 +185,7 @@ void AnglePursuit::pursue(const cf32* values, double ratio)
         size_t best_point = 0;
         for (size_t point = 0; point < d_beam_levels.size(); ++point) {
             const double gain = gain_of(scan_sine(point), d_count);
-            stands_out = stands_out || gain > ratio * d_beam_levels[point];
+            stands_out = stands_out || gain > std::max(ratio * d_beam_levels[point], least_gain);
             if (gain > best_gain) {
                 best_gain = gain;
                 best_point = point;
@@ -192,6 +196,7 @@ void AnglePursuit::pursue(const cf32* values, double ratio)
         }
         aim(d_waves[d_count], refine(scan_sine(best_point), d_count));
         ++d_count;
+        least_gain = std::max(least_gain, array_mismatch * best_gain);
         refine_together(values);
     }
 }

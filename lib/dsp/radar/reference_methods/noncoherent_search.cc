@@ -15,8 +15,6 @@ constexpr size_t candidates_per_target = 4;
 constexpr double max_ghosts_per_peak = 0.02;
 // Covers the error in a strong echo's own amplitude and place.
 constexpr double sidelobe_margin = 1.15;
-// What rounding and the refinement's tolerance leave of a wave, in power.
-constexpr double fit_remainder = 1e-6;
 // An echo with less than this share of the noise's power is left in the noise estimate.
 constexpr double negligible_echo = 0.01;
 // A spur keeps less than this share of its amplitude once its echo is gone.
@@ -185,7 +183,7 @@ void NoncoherentSearch::split_peak(const CorrelationCube& cube, const Dwell& dwe
         const double amplitude = std::abs(own.at_peak(own.values(read_wave, wave))) / own.gain();
         const double threshold =
             (floor.level + leakage) * cell_threshold(probability, 1, floor.cells);
-        leakage += tx_share * (1 - tx_share) * floor.level + fit_remainder * measured * measured;
+        leakage += tx_share * (1 - tx_share) * floor.level;
         const bool reportable =
             !on_border(peak.cell.row, grid.rows) && !on_border(peak.cell.column, grid.columns);
         d_candidates.push_back({index, patch.peak(), measured, measured - std::sqrt(threshold),
