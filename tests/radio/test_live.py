@@ -37,7 +37,7 @@ def short_preset(name):
 
 
 @pytest.mark.parametrize("preset", ["b210", "x310", "n310", "x410"])
-def test_a_target_is_right_with_calibration_and_not_without(preset):
+def test_a_target_is_placed_with_calibration_and_not_without(preset):
     config = short_preset(preset)
     top, device = opened(config)
     [report] = follow(LiveRun(top, device, config, calibrated(top, device, config), frames=32))
