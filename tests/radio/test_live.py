@@ -5,6 +5,7 @@ import os
 import signal
 import subprocess
 import sys
+import time
 
 import numpy as np
 import pytest
@@ -159,6 +160,28 @@ def test_a_slow_host_drops_whole_dwells_and_says_so(slow_config):
         assert {report["frames"] for report in reports} == {8}
         assert len(reports) + health["dwells_dropped"] == 50
         assert max(backlogs_s) < 1
+
+
+def test_a_reader_that_outstays_the_buffers_spares_the_transmitter(slow_config, tmp_path, cli):
+    calibration = calibrated(*opened(slow_config), slow_config)
+    config = slow_config.changed({"radio.simulated_real_time": True})
+    top, device = opened(config)
+    run = LiveRun(top, device, config, calibration, frames=400, record=tmp_path / "run")
+
+    class Stalling(gr.sync_block):
+        def work(self, inputs, _):
+            while self.nitems_read(0) > 30000 and device.health()["time_s"] < 2.8:
+                time.sleep(0.02)
+            return len(inputs[0])
+
+    run.feed(_reader := Stalling("stalling", [np.complex64], None), [0])
+    reports, health = list(follow(run)), device.health()
+    assert health["dwells_dropped"] > 25 and all(is_right(config, report) for report in reports)
+    if not health["frames_damaged"]:
+        assert {report["frames"] for report in reports} == {8}
+        assert len(reports) + health["dwells_dropped"] == 50
+        assert health["underflows"] == health["transmit_restarts"] == 0
+    assert lines(cli("radar", "run", status=3).stdout) == reports
 
 
 def lines(text):

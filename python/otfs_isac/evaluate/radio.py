@@ -143,15 +143,25 @@ def _presets() -> None:
 
 
 def _faults() -> None:
-    steady = load_config("b210").changed({"scene.range_walk": False})
-    config = steady.changed(
-        {"radio.simulated_overflows_per_s": 8, "radio.simulated_underflows_per_s": 8}
-    )
-    top, device = opened(config)
-    calibration = calibrated(*opened(steady), steady)
-    reports = list(follow(LiveRun(top, device, config, calibration, 110 * 128)))
-    print(summary(device.health(), len(reports), sum(report["frames"] for report in reports)))
-    print(f"right: {sum(is_right(config, report) for report in reports)} of {len(reports)}")
+    # A B210's overflow lasts 10 ms. An X310's lasts 50 ms, which is most of a dwell.
+    for preset, dwells in (("b210", 110), ("x310", 100)):
+        steady = load_config(preset).changed({"scene.range_walk": False})
+        config = steady.changed(
+            {"radio.simulated_overflows_per_s": 8, "radio.simulated_underflows_per_s": 8}
+        )
+        calibration = calibrated(*opened(steady), steady)
+        top, device = opened(config)
+        frames = dwells * config.radar.frames_per_dwell
+        reports = list(follow(LiveRun(top, device, config, calibration, frames)))
+        print(preset, summary(device.health(), len(reports), sum(r["frames"] for r in reports)))
+        for report in reports:
+            if not is_right(config, report):
+                print(
+                    f"  frame {report['frame']}, {report['frames']} frames:",
+                    f"{len(report['detections'])} detections, errors",
+                    np.round(placement_errors(config, report), 2).tolist(),
+                    *report["warnings"],
+                )
 
 
 def _endurance(duration_s: float) -> None:
