@@ -58,8 +58,12 @@ struct StreamExtent {
 template <typename Value>
 void scatter(const DelayWindow& window, const Value* lags, Value* row)
 {
-    if (window.contiguous) {
+    if (window.ascending) {
         std::copy_n(lags, window.columns.size(), row + window.columns.front().index);
+        return;
+    }
+    if (window.descending) {
+        std::reverse_copy(lags, lags + window.columns.size(), row + window.columns.back().index);
         return;
     }
     for (const DelayWindow::Column& column : window.columns) {

@@ -155,12 +155,14 @@ void plan_delays(const MapShape& shape, MapPlan& plan)
 
     walk_windows(delays, order, plan.lags, [&](size_t index, int64_t first, size_t lag) {
         if (plan.windows.empty() || plan.windows.back().first_delay != first) {
-            plan.windows.push_back({first, {}, true});
+            plan.windows.push_back({first, {}});
         }
         DelayWindow& window = plan.windows.back();
         window.columns.push_back({index, lag});
-        window.contiguous = window.contiguous && lag + 1 == window.columns.size() &&
-                            index == window.columns.front().index + lag;
+        const bool next_lag = lag + 1 == window.columns.size();
+        const size_t first_index = window.columns.front().index;
+        window.ascending = window.ascending && next_lag && index == first_index + lag;
+        window.descending = window.descending && next_lag && index + lag == first_index;
     });
 }
 

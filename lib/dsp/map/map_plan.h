@@ -18,7 +18,9 @@ struct DelayWindow {
     };
     int64_t first_delay = 0;
     std::vector<Column> columns;
-    bool contiguous = false; ///< lags run 0, 1, 2, ... into neighbouring columns
+    /// Whether the lags run 0, 1, 2, ... into neighbouring columns, one way or the other.
+    bool ascending = true;
+    bool descending = true;
 };
 
 /// Doppler bins whose spectra are in memory together. Each bin is the sum of a shift of the

@@ -11,6 +11,7 @@ from .timing import median_seconds, on_cores
 
 _BATCH_SAMPLES = 40_000
 _STREAM_SAMPLES = 2_000_000
+_MOST_FRAMES = 200
 
 
 def transmitter_seconds_a_frame(config: Config) -> float:
@@ -31,7 +32,7 @@ def transmitter_seconds_a_frame(config: Config) -> float:
 def receiver_seconds_a_frame(config: Config, threads: int) -> tuple[float, float]:
     """Through the scene's link paths, acquisition included. Also the share of packets delivered."""
     transmitter, random = Transmitter(config), np.random.default_rng(1)
-    frames = max(4, _STREAM_SAMPLES // config.waveform.frame_samples)
+    frames = min(max(4, _STREAM_SAMPLES // config.waveform.frame_samples), _MOST_FRAMES)
     packets = [random.bytes(transmitter.packet_bytes_per_frame) for _ in range(frames)]
     pieces = []
     for packet in packets:

@@ -12,6 +12,7 @@ from .rows import SkippedError
 Work = Callable[[], object]
 _SHORTEST_TURN_S = 0.02
 _FEWEST_ROUNDS = 3
+_LONG_WORK_S = 4  # Needs neither warming up nor repeating
 
 
 def seconds_of(work: Work) -> float:
@@ -26,6 +27,8 @@ def median_seconds(*works: Work, budget_s: float = 1.5) -> list[float]:
     They take turns of equal length, so that a change in the machine's speed falls on all alike.
     """
     first_times = [seconds_of(work) for work in works]
+    if min(first_times) > _LONG_WORK_S:
+        return first_times
     calls = [round(max(_SHORTEST_TURN_S, *first_times) / seconds) for seconds in first_times]
     times: list[list[float]] = [[] for _ in works]
     deadline = time.perf_counter() + budget_s
