@@ -6,7 +6,7 @@ from typing import Any
 import click
 
 from ..cluster_options import scheduler_option, workers_option
-from ..terminal import progress_bar
+from ..terminal import progress_bar, warn
 
 
 @click.command("reproduce")
@@ -59,4 +59,6 @@ def command(
     for claim in claims:
         verdict = "confirmed" if claim.confirmed else "NOT confirmed"
         click.echo(f"{verdict:14}{claim.statement}.\n{'':14}{claim.measured}.")
+    if quick:
+        warn("--quick has too few runs and SNRs to decide the claims about target 3")
     click.echo(f"The figures and tables are in {output}.", err=True)
