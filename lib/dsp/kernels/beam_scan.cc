@@ -10,6 +10,7 @@
 #define HWY_TARGET_INCLUDE "dsp/kernels/beam_scan.cc"
 #include <hwy/foreach_target.h>
 
+#include <hwy/cache_control.h>
 #include <hwy/highway.h>
 
 #include "dsp/kernels/complex-inl.h"
@@ -25,7 +26,7 @@ constexpr size_t line_floats = 2 * tile;
 
 size_t scratch_floats(size_t pairs, size_t beams)
 {
-    return (2 * pairs + 2 * beams + 1) * line_floats + beams * floor_cells;
+    return (3 * pairs + 2 * beams + 1) * line_floats + beams * floor_cells;
 }
 
 HWY_INLINE Complexes load_line(const float* line, size_t at)
@@ -44,32 +45,56 @@ HWY_INLINE Floats power(const Complexes& value)
     return hn::MulAdd(value.re, value.re, hn::Mul(value.im, value.im));
 }
 
-HWY_INLINE void weighted_sum(const float* lines, size_t stride, const cf32* weights, size_t count,
-                             float* out)
+template <size_t Outputs>
+HWY_INLINE void weighted_sums(const float* lines, size_t stride, const cf32* weights, size_t count,
+                              float* out, size_t out_stride)
 {
-    Registers<tile_vectors> sums;
+    Registers<Outputs * tile_vectors> sums;
     sums.fill(zeros());
     for (size_t index = 0; index < count; ++index, lines += stride) {
-        const Complexes weight = broadcast(std::conj(weights[index]));
-#pragma GCC unroll 4
-        for (size_t part = 0; part < tile_vectors; ++part) {
-            sums[part] = add_correlation(sums[part], weight, load_line(lines, part * lanes));
+#pragma GCC unroll 8
+        for (size_t sum = 0; sum < Outputs * tile_vectors; ++sum) {
+            const Complexes weight = broadcast(weights[sum / tile_vectors * count + index]);
+            const Complexes value = load_line(lines, sum % tile_vectors * lanes);
+            sums[sum] = {hn::NegMulAdd(weight.im, value.im, hn::MulAdd(weight.re, value.re, sums[sum].re)),
+                         hn::MulAdd(weight.im, value.re, hn::MulAdd(weight.re, value.im, sums[sum].im))};
         }
     }
-#pragma GCC unroll 4
-    for (size_t part = 0; part < tile_vectors; ++part) {
-        store_line(sums[part], out, part * lanes);
+#pragma GCC unroll 8
+    for (size_t sum = 0; sum < Outputs * tile_vectors; ++sum) {
+        store_line(sums[sum], out + sum / tile_vectors * out_stride, sum % tile_vectors * lanes);
     }
 }
 
-// Reads `count` columns of each pair, `stride` apart, and writes a line for each beam.
-void form_beams(const BeamSet& set, const cf32* cells, size_t stride, size_t count, float* work,
+// Each output is a weighted sum of `count` lines. Two at once halve the loads, where they fit.
+HWY_INLINE void combine_lines(const float* lines, size_t stride, const cf32* weights, size_t count,
+                              float* out, size_t out_stride, size_t outputs)
+{
+    size_t output = 0;
+    if constexpr (lanes >= 16) {
+        for (; output + 2 <= outputs; output += 2) {
+            weighted_sums<2>(lines, stride, weights + output * count, count,
+                             out + output * out_stride, out_stride);
+        }
+    }
+    for (; output < outputs; ++output) {
+        weighted_sums<1>(lines, stride, weights + output * count, count, out + output * out_stride,
+                         out_stride);
+    }
+}
+
+// Reads `count` columns of each pair, `stride` apart, and writes a line for each beam. The same
+// from `ahead`, unless that is null, are fetched for the next call.
+void form_beams(const BeamSet& set, const cf32* cells, size_t stride, size_t count, const cf32* ahead, float* work,
                 float* beams)
 {
     const size_t pairs = set.coarse_elements * set.fine_elements;
     for (size_t pair = 0; pair < pairs; ++pair) {
         const cf32* samples = cells + pair * stride;
         float* line = work + pair * line_floats;
+        for (size_t at = 0; ahead != nullptr && at < count; at += 64 / sizeof(cf32)) {
+            hwy::Prefetch(ahead + pair * stride + at);
+        }
         size_t at = 0;
         for (; at + lanes <= count; at += lanes) {
             store_line(load_samples(samples + at), line, at);
@@ -83,17 +108,21 @@ void form_beams(const BeamSet& set, const cf32* cells, size_t stride, size_t cou
         }
     }
     float* steered = work + pairs * line_floats;
+    const size_t steered_floats = set.fine_elements * line_floats;
     size_t beam = 0;
-    for (size_t group = 0; group < set.group_ends.size(); ++group) {
+    for (size_t first = 0; first < set.group_ends.size(); first += 2) {
+        const size_t groups = std::min<size_t>(2, set.group_ends.size() - first);
         for (size_t fine = 0; fine < set.fine_elements; ++fine) {
-            weighted_sum(work + fine * set.fine_stride * line_floats,
-                         set.coarse_stride * line_floats,
-                         &set.coarse_weights[group * set.coarse_elements], set.coarse_elements,
-                         steered + fine * line_floats);
+            combine_lines(work + fine * set.fine_stride * line_floats, set.coarse_stride * line_floats,
+                          &set.coarse_weights[first * set.coarse_elements], set.coarse_elements,
+                          steered + fine * line_floats, steered_floats, groups);
         }
-        for (; beam < set.group_ends[group]; ++beam) {
-            weighted_sum(steered, line_floats, &set.fine_weights[beam * set.fine_elements],
-                         set.fine_elements, beams + beam * line_floats);
+        for (size_t group = 0; group < groups; ++group) {
+            const size_t end = set.group_ends[first + group];
+            combine_lines(steered + group * steered_floats, line_floats,
+                          &set.fine_weights[beam * set.fine_elements], set.fine_elements,
+                          beams + beam * line_floats, line_floats, end - beam);
+            beam = end;
         }
     }
 }
@@ -141,13 +170,13 @@ void scan_strip(const BeamSet& set, const BeamScan& scan, float* scratch)
 {
     const size_t pairs = set.coarse_elements * set.fine_elements;
     const size_t count = std::min(tile, scan.columns - scan.first_column);
-    float* lines = scratch + 2 * pairs * line_floats;
+    float* lines = scratch + 3 * pairs * line_floats;
     float* next_lines = lines + set.beams() * line_floats;
     const cf32* cells = scan.cube + scan.first_column;
-    form_beams(set, cells, scan.columns, count, scratch, lines);
+    form_beams(set, cells, scan.columns, count, nullptr, scratch, lines);
     for (size_t row = 0; row + 1 < scan.rows; ++row) {
         cells += pairs * scan.columns;
-        form_beams(set, cells, scan.columns, count, scratch, next_lines);
+        form_beams(set, cells, scan.columns, count, row + 2 < scan.rows ? cells + pairs * scan.columns : nullptr, scratch, next_lines);
         pick_beams(scan, set.beams(), row, lines, next_lines);
         std::swap(lines, next_lines);
     }
@@ -157,10 +186,10 @@ void scan_strip(const BeamSet& set, const BeamScan& scan, float* scratch)
 void robust_floors(const BeamSet& set, const cf32* cells, float* floors, float* scratch)
 {
     const size_t pairs = set.coarse_elements * set.fine_elements;
-    float* lines = scratch + 2 * pairs * line_floats;
+    float* lines = scratch + 3 * pairs * line_floats;
     float* powers = lines + set.beams() * line_floats;
     for (size_t first = 0; first < floor_cells; first += tile) {
-        form_beams(set, cells + first, floor_cells, tile, scratch, lines);
+        form_beams(set, cells + first, floor_cells, tile, nullptr, scratch, lines);
         for (size_t beam = 0; beam < set.beams(); ++beam) {
             for (size_t at = 0; at < tile; at += lanes) {
                 hn::Store(power(load_line(lines + beam * line_floats, at)), float_tag,

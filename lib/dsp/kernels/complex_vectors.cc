@@ -22,47 +22,96 @@ namespace {
 // Sums move to double precision this often, so that long vectors lose no accuracy.
 constexpr size_t summed_in_float = 4096;
 
-HWY_INLINE Complexes add_product(const Complexes& sum, const Complexes& a, const Complexes& b)
-{
-    return {hn::NegMulAdd(a.im, b.im, hn::MulAdd(a.re, b.re, sum.re)),
-            hn::MulAdd(a.im, b.re, hn::MulAdd(a.re, b.im, sum.im))};
-}
-
 HWY_INLINE float lane_sum(Floats values) { return hn::GetLane(hn::SumOfLanes(float_tag, values)); }
 
-template <size_t Outputs>
-HWY_INLINE void mix_vector(const cf32* const* in, size_t inputs, const cf32* weights,
-                           cf32* const* out, size_t at, bool accumulate)
+// These kernels leave real and imaginary parts interleaved in the vectors, which spares nearly all
+// shuffles. The plain path has no such vectors, and does everything in the loops for the tails.
+#if HWY_TARGET != HWY_SCALAR
+
+constexpr size_t width = lanes / 2;
+
+HWY_INLINE Floats load(const cf32* samples)
 {
-    Registers<Outputs> sums;
-    for (size_t output = 0; output < Outputs; ++output) {
-        sums[output] = accumulate ? load_samples(out[output] + at) : zeros();
+    return hn::LoadU(float_tag, reinterpret_cast<const float*>(samples));
+}
+
+HWY_INLINE void store(Floats values, cf32* samples)
+{
+    hn::StoreU(values, float_tag, reinterpret_cast<float*>(samples));
+}
+
+HWY_INLINE Floats alternate(float real, float imaginary)
+{
+    return hn::OddEven(hn::Set(float_tag, imaginary), hn::Set(float_tag, real));
+}
+
+HWY_INLINE Floats swap_parts(Floats values) { return hn::Reverse2(float_tag, values); }
+
+// sum + a * b, or sum + conj(a) * b.
+template <bool Conjugate>
+HWY_INLINE Floats add_product(Floats sum, Floats a, Floats b)
+{
+    const Floats signs = Conjugate ? alternate(1, -1) : alternate(-1, 1);
+    return hn::MulAdd(hn::Mul(hn::DupOdd(a), signs), swap_parts(b),
+                      hn::MulAdd(hn::DupEven(a), b, sum));
+}
+
+template <size_t Outputs, size_t Vectors>
+HWY_INLINE void mix_tile(const cf32* const* in, size_t inputs, const cf32* weights,
+                         cf32* const* out, size_t at, bool accumulate)
+{
+    Registers<Outputs * Vectors, Floats> by_real;
+    Registers<Outputs * Vectors, Floats> by_imaginary;
+#pragma GCC unroll 8
+    for (size_t sum = 0; sum < Outputs * Vectors; ++sum) {
+        by_imaginary[sum] = hn::Zero(float_tag);
+        by_real[sum] =
+            accumulate ? load(out[sum / Vectors] + at + sum % Vectors * width) : hn::Zero(float_tag);
     }
     for (size_t input = 0; input < inputs; ++input) {
-        const Complexes value = load_samples(in[input] + at);
-        for (size_t output = 0; output < Outputs; ++output) {
-            sums[output] =
-                add_product(sums[output], broadcast(weights[output * inputs + input]), value);
+#pragma GCC unroll 8
+        for (size_t sum = 0; sum < Outputs * Vectors; ++sum) {
+            const Floats value = load(in[input] + at + sum % Vectors * width);
+            const cf32& weight = weights[sum / Vectors * inputs + input];
+            by_real[sum] = hn::MulAdd(hn::Set(float_tag, weight.real()), value, by_real[sum]);
+            by_imaginary[sum] = hn::MulAdd(hn::Set(float_tag, weight.imag()), value, by_imaginary[sum]);
         }
     }
-    for (size_t output = 0; output < Outputs; ++output) {
-        store_samples(sums[output], out[output] + at);
+#pragma GCC unroll 8
+    for (size_t sum = 0; sum < Outputs * Vectors; ++sum) {
+        store(hn::MulAdd(swap_parts(by_imaginary[sum]), alternate(-1, 1), by_real[sum]),
+              out[sum / Vectors] + at + sum % Vectors * width);
     }
 }
+
+template <size_t Vectors>
+HWY_INLINE size_t mix_from(size_t at, const cf32* const* in, size_t inputs, const cf32* weights,
+                           cf32* const* out, size_t outputs, size_t count, bool accumulate)
+{
+    for (; at + Vectors * width <= count; at += Vectors * width) {
+        size_t output = 0;
+        for (; output + 2 <= outputs; output += 2) {
+            mix_tile<2, Vectors>(in, inputs, weights + output * inputs, out + output, at, accumulate);
+        }
+        if (output < outputs) {
+            mix_tile<1, Vectors>(in, inputs, weights + output * inputs, out + output, at, accumulate);
+        }
+    }
+    return at;
+}
+
+#endif
 
 void mix_kernel(const cf32* const* in, size_t inputs, const cf32* weights, cf32* const* out,
                 size_t outputs, size_t count, bool accumulate)
 {
     size_t at = 0;
-    for (; at + lanes <= count; at += lanes) {
-        size_t output = 0;
-        for (; output + 2 <= outputs; output += 2) {
-            mix_vector<2>(in, inputs, weights + output * inputs, out + output, at, accumulate);
-        }
-        if (output < outputs) {
-            mix_vector<1>(in, inputs, weights + output * inputs, out + output, at, accumulate);
-        }
+#if HWY_TARGET != HWY_SCALAR
+    if constexpr (lanes >= 16) { // Only there do the sums of four vectors fit the registers
+        at = mix_from<4>(at, in, inputs, weights, out, outputs, count, accumulate);
     }
+    at = mix_from<2>(at, in, inputs, weights, out, outputs, count, accumulate);
+#endif
     for (; at < count; ++at) {
         for (size_t output = 0; output < outputs; ++output) {
             cf32 sum = accumulate ? out[output][at] : cf32();
@@ -78,13 +127,12 @@ template <bool Conjugate>
 HWY_INLINE void products(const cf32* a, const cf32* b, cf32* out, size_t count, bool accumulate)
 {
     size_t at = 0;
-    for (; at + lanes <= count; at += lanes) {
-        const Complexes sum = accumulate ? load_samples(out + at) : zeros();
-        const Complexes left = load_samples(a + at);
-        const Complexes right = load_samples(b + at);
-        store_samples(Conjugate ? add_correlation(sum, left, right) : add_product(sum, left, right),
-                      out + at);
+#if HWY_TARGET != HWY_SCALAR
+    for (; at + width <= count; at += width) {
+        const Floats sum = accumulate ? load(out + at) : hn::Zero(float_tag);
+        store(add_product<Conjugate>(sum, load(a + at), load(b + at)), out + at);
     }
+#endif
     for (; at < count; ++at) {
         out[at] = (accumulate ? out[at] : cf32()) + (Conjugate ? std::conj(a[at]) : a[at]) * b[at];
     }
@@ -104,21 +152,24 @@ cf64 dot_kernel(const cf32* a, const cf32* b, size_t count)
 {
     cf64 total = 0;
     size_t at = 0;
-    while (at + lanes <= count) {
+#if HWY_TARGET != HWY_SCALAR
+    while (at + 2 * width <= count) {
         const size_t end = std::min(count, at + summed_in_float);
-        Complexes even = zeros();
-        Complexes odd = zeros();
-        for (; at + 2 * lanes <= end; at += 2 * lanes) {
-            even = add_correlation(even, load_samples(a + at), load_samples(b + at));
-            odd = add_correlation(odd, load_samples(a + at + lanes), load_samples(b + at + lanes));
+        Complexes first = zeros();
+        Complexes second = zeros();
+        for (; at + 2 * width <= end; at += 2 * width) {
+            const Floats left = load(a + at);
+            const Floats right = load(b + at);
+            const Floats next_left = load(a + at + width);
+            const Floats next_right = load(b + at + width);
+            first = {hn::MulAdd(left, right, first.re), hn::MulAdd(left, swap_parts(right), first.im)};
+            second = {hn::MulAdd(next_left, next_right, second.re),
+                      hn::MulAdd(next_left, swap_parts(next_right), second.im)};
         }
-        if (at + lanes <= end) {
-            even = add_correlation(even, load_samples(a + at), load_samples(b + at));
-            at += lanes;
-        }
-        even = plus(even, odd);
-        total += cf64(lane_sum(even.re), lane_sum(even.im));
+        first = plus(first, second);
+        total += cf64(lane_sum(first.re), lane_sum(hn::Mul(first.im, alternate(1, -1))));
     }
+#endif
     for (; at < count; ++at) {
         total += cf64(std::conj(a[at]) * b[at]);
     }
@@ -128,17 +179,24 @@ cf64 dot_kernel(const cf32* a, const cf32* b, size_t count)
 void rotate_kernel(const cf32* in, cf64 gain, double turns, cf32* out, size_t count)
 {
     const cf64 sample_step = std::polar(1.0, two_pi * turns);
-    std::array<cf32, lanes> lane_phasors;
-    cf64 vector_step = 1;
-    for (cf32& phasor : lane_phasors) {
-        phasor = cf32(vector_step);
-        vector_step *= sample_step;
-    }
-    const Complexes within = load_samples(lane_phasors.data());
     size_t at = 0;
-    for (; at + lanes <= count; at += lanes, gain *= vector_step) {
-        store_samples(times(load_samples(in + at), times(within, broadcast(cf32(gain)))), out + at);
+#if HWY_TARGET != HWY_SCALAR
+    constexpr size_t stride = 4 * width;
+    std::array<cf32, stride> within;
+    cf64 stride_step = 1;
+    for (cf32& phasor : within) {
+        phasor = cf32(stride_step);
+        stride_step *= sample_step;
     }
+    const Floats zero = hn::Zero(float_tag);
+    for (; at + stride <= count; at += stride, gain *= stride_step) {
+        const Floats start = alternate(float(gain.real()), float(gain.imag()));
+        for (size_t part = 0; part < stride; part += width) {
+            const Floats phasors = add_product<false>(zero, start, load(&within[part]));
+            store(add_product<false>(zero, phasors, load(in + at + part)), out + at + part);
+        }
+    }
+#endif
     for (; at < count; ++at, gain *= sample_step) {
         out[at] = in[at] * cf32(gain);
     }
@@ -146,33 +204,31 @@ void rotate_kernel(const cf32* in, cf64 gain, double turns, cf32* out, size_t co
 
 vectors::Level level_kernel(const cf32* in, size_t count)
 {
-    const auto* parts = reinterpret_cast<const float*>(in);
-    const size_t size = 2 * count;
     vectors::Level level;
-    Floats peak = hn::Zero(float_tag);
-    float poison = 0; // Zero times a part is NaN unless the part is finite
     size_t at = 0;
-    while (at + 2 * lanes <= size) {
-        const size_t end = std::min(size, at + summed_in_float);
+#if HWY_TARGET != HWY_SCALAR
+    Floats peak = hn::Zero(float_tag);
+    while (at + 2 * width <= count) {
+        const size_t end = std::min(count, at + summed_in_float);
         Complexes energy = zeros();
-        Complexes zero = zeros();
-        for (; at + 2 * lanes <= end; at += 2 * lanes) {
-            const Floats first = hn::LoadU(float_tag, parts + at);
-            const Floats second = hn::LoadU(float_tag, parts + at + lanes);
+        Floats sum = hn::Zero(float_tag);
+        for (; at + 2 * width <= end; at += 2 * width) {
+            const Floats first = load(in + at);
+            const Floats second = load(in + at + width);
             energy = {hn::MulAdd(first, first, energy.re), hn::MulAdd(second, second, energy.im)};
-            zero = {hn::Mul(first, zero.re), hn::Mul(second, zero.im)};
+            sum = hn::Add(sum, hn::Add(first, second));
             peak = hn::Max(peak, hn::Max(hn::Abs(first), hn::Abs(second)));
         }
         level.energy += lane_sum(hn::Add(energy.re, energy.im));
-        poison += lane_sum(hn::Add(zero.re, zero.im));
+        level.sum += cf64(lane_sum(hn::Mul(sum, alternate(1, 0))), lane_sum(hn::Mul(sum, alternate(0, 1))));
     }
     level.peak = hn::GetLane(hn::MaxOfLanes(float_tag, peak));
-    for (; at < size; ++at) {
-        level.energy += parts[at] * parts[at];
-        level.peak = std::max(level.peak, std::abs(parts[at]));
-        poison *= parts[at];
+#endif
+    for (; at < count; ++at) {
+        level.energy += std::norm(cf64(in[at]));
+        level.sum += cf64(in[at]);
+        level.peak = std::max({level.peak, std::abs(in[at].real()), std::abs(in[at].imag())});
     }
-    level.finite = !std::isnan(poison);
     return level;
 }
 

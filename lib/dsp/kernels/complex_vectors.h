@@ -3,6 +3,8 @@
 
 #include "dsp/common/types.h"
 
+#include <cmath>
+
 namespace gr::otfs_isac::dsp::vectors {
 
 /// outputs[o] = (outputs[o] if `accumulate`) + the sum over i of weights[o * inputs + i] * in[i].
@@ -31,9 +33,11 @@ void rotate(const cf32* in, cf64 gain, double turns, cf32* out, size_t count);
 void delay_spectrum(const cf32* in, cf64 gain, double delay_samples, cf32* out, size_t size);
 
 struct Level {
-    bool finite = true;
+    cf64 sum;
     float peak = 0;    ///< Of the real and imaginary parts
     double energy = 0; ///< Trustworthy only while the peak's square fits a float
+
+    bool finite() const { return std::isfinite(sum.real()) && std::isfinite(sum.imag()); }
 };
 Level level(const cf32* in, size_t count);
 

@@ -9,7 +9,7 @@ namespace {
 constexpr int max_rounds = 16;
 // Interpolation in the cube sees at least this share of a peak: before its angle is refined, after.
 constexpr double plane_share = 0.62;
-constexpr double refined_share = 0.75;
+constexpr double refined_share = 0.78;
 // An echo this many times the threshold has sidelobes that could hide or fake another.
 constexpr double masking_ratio = 8;
 // A peak must stand this far above a stronger one's sidelobe envelope, in amplitude.
@@ -120,9 +120,7 @@ bool CoherentDetector::subtract_peaks(const Dwell& dwell,
                 d_ran_out = true;
                 break;
             }
-            Position position = peak.position;
-            dwell.observation.climb(position);
-            if (d_fit.add(position, threshold)) {
+            if (d_fit.add(d_search.refine_angle(peak).position, threshold)) {
                 mask(peak);
                 added = true;
             }

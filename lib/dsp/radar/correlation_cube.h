@@ -13,7 +13,7 @@ struct Cell {
 };
 
 /// Where a map's cells lie. Columns are one sample apart and rows one Doppler bin of the dwell.
-/// The grid runs a little past the searched span on every side.
+/// The grid covers the searched span, mostly with a margin.
 struct CellGrid {
     size_t rows = 0;
     size_t columns = 0;

@@ -17,12 +17,12 @@ constexpr double largest_step = 0.3;
 constexpr double farthest_from_anchor = 0.06;
 // Terms stand in for a moved echo with an error of about this times its energy times distance^4.
 constexpr double curvature_error = 3;
-constexpr double tolerated_error = 0.2;
+constexpr double tolerated_error = 1;
 constexpr double least_group_overlap = 0.1;
 // Walk and chirp are worth fitting only for an echo so strong that their mismatch could be seen.
 constexpr double least_energy_for_motion = 300;
 // The first look at a candidate is a little off its peak, and sees this share of it at least.
-constexpr double first_look_share = 0.75;
+constexpr double first_look_share = 0.85;
 constexpr double settled_taps_energy = 10;
 constexpr int max_sweeps = 12;
 constexpr int max_group_steps = 30;
@@ -332,11 +332,14 @@ bool EchoFit::add(const Position& position, double threshold)
     component.slot = d_free_slots.back();
     component.threshold = threshold;
     anchor(component, position);
-    const Terms projection = d_observation->project(component.slot);
-    if (!(std::norm(projection[term::signal]) >
-          first_look_share * threshold * component.unit_energy()) ||
+    Terms projection = d_observation->project(component.slot);
+    if (!(std::norm(projection[term::signal]) > first_look_share * threshold * component.unit_energy()) ||
         !(component.unit_energy() > 0)) {
         return false;
+    }
+    if (const Position better = d_observation->climb(position); better != position) {
+        anchor(component, better);
+        projection = d_observation->project(component.slot);
     }
     d_free_slots.pop_back();
     d_components.push_back(component);
@@ -346,7 +349,7 @@ bool EchoFit::add(const Position& position, double threshold)
 
     // Until an echo and its close neighbours agree, what they leave over looks like more echoes.
     const auto is_close = [&](const Component& other) {
-        return other.slot != component.slot && overlap(position, other.position()) > 0.15;
+        return other.slot != component.slot && overlap(component.anchor, other.position()) > 0.15;
     };
     if (std::any_of(d_components.begin(), d_components.end(), is_close)) {
         std::fill(d_visited.begin(), d_visited.end(), false);

@@ -92,7 +92,7 @@ bool FrameConditioner::measure(Side& side, const cf32* const* streams, size_t fi
     for (size_t antenna = 0; antenna < side.streams.size(); ++antenna) {
         side.streams[antenna] = streams[antenna];
         side.levels[antenna] = vectors::level(streams[antenna] + first, count);
-        if (!side.levels[antenna].finite) {
+        if (!side.levels[antenna].finite()) {
             return false;
         }
     }
@@ -114,8 +114,8 @@ void FrameConditioner::choose_scale(Side& side)
 void FrameConditioner::clear_damaged_context(size_t antenna)
 {
     const cf32* stream = d_tx.streams[antenna];
-    if (vectors::level(stream, d_context).finite &&
-        vectors::level(stream + d_context + d_rx.samples, d_context).finite) {
+    if (vectors::level(stream, d_context).finite() &&
+        vectors::level(stream + d_context + d_rx.samples, d_context).finite()) {
         return;
     }
     std::transform(stream, stream + d_tx.samples, d_tx.copies[antenna].begin(), [](cf32 sample) {

@@ -12,7 +12,7 @@ namespace {
 
 constexpr double least_noise_share = 1e-7;
 // The sidelobes of a target outside the grid are highest within this many cells of its edge.
-constexpr double edge_cells = 2;
+constexpr double edge_cells = 1.2;
 
 CorrelationCube lay_out_cube(const RadarSettings& settings)
 {
@@ -41,15 +41,15 @@ MapShape map_shape(const CorrelationCube& cube, size_t body)
 FrameObservation::FrameObservation(const RadarSettings& settings, size_t slots, ThreadPool& pool)
     : d_tx(settings.arrays.tx()), d_rx(settings.arrays.rx()),
       d_prefix(settings.waveform.prefix_samples), d_body(settings.waveform.body_samples),
-      d_stream(d_prefix + d_body + 2 * context), d_cubes(lay_out_cube(settings)),
+      d_stride((d_body / 16 + 9) * 16), d_stream(d_prefix + d_body + 2 * context), d_cubes(lay_out_cube(settings)),
       d_map(map_shape(d_cubes.latest(), d_body), &pool),
-      d_fft_size(vectors::fft_size_for(d_stream)), d_fft(d_fft_size), d_samples(d_rx * d_body),
+      d_fft_size(vectors::fft_size_for(d_stream)), d_fft(d_fft_size), d_samples(d_rx * d_stride),
       d_sent(d_tx), d_sent_bodies(d_tx), d_gram(d_tx * d_tx),
-      d_waveforms(AlignedAllocator<cf32>().allocate(slots * (term::walk + 1) * d_body)),
+      d_waveforms(AlignedAllocator<cf32>().allocate(slots * (term::walk + 1) * d_stride)),
       d_rx_steering(slots), d_delay_slope(d_fft_size), d_doppler_slope(d_body), d_times(d_body)
 {
     for (size_t r = 0; r < d_rx; ++r) {
-        d_residual.push_back(&d_samples[r * d_body]);
+        d_residual.push_back(&d_samples[r * d_stride]);
     }
     const size_t size = d_fft_size;
     for (size_t bin = 0; bin < size; ++bin) {
@@ -219,14 +219,14 @@ Autocorrelation FrameObservation::autocorrelation(const Position& position)
     return lags;
 }
 
-void FrameObservation::climb(Position& position)
+Position FrameObservation::climb(Position position)
 {
     const CellGrid& grid = d_cubes.grid();
     const double column = position[term::delay] - double(grid.first_delay);
     if (std::min(column, double(grid.columns - 1) - column) > edge_cells * grid.columns_per_cell &&
         std::abs(position[term::doppler]) / grid.bin_cycles <
             double(-grid.first_bin) - edge_cells) {
-        return;
+        return position;
     }
     delay_line(position);
     const size_t size = d_fft_size;
@@ -248,6 +248,7 @@ void FrameObservation::climb(Position& position)
         position[term::doppler] =
             std::remainder(position[term::doppler] + in_doppler.offset / double(size), 1.0);
     }
+    return position;
 }
 
 Terms FrameObservation::project(size_t slot)

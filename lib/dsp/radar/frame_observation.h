@@ -32,7 +32,7 @@ public:
     double least_noise_power() const override;
 
     size_t terms() const override { return term::walk + 1; }
-    void climb(Position& position) override;
+    Position climb(Position position) override;
     void place(size_t slot, const Position& position, const Profile* taps) override;
     Profile profile(const Position& position) override;
     Autocorrelation autocorrelation(const Position& position) override;
@@ -54,7 +54,7 @@ private:
     /// An echo's terms before the receive array: the signal, and its derivatives.
     cf32* waveform(size_t slot, size_t index)
     {
-        return d_waveforms.get() + (slot * terms() + index) * d_body;
+        return d_waveforms.get() + (slot * terms() + index) * d_stride;
     }
     bool has_waveform(size_t index) const
     {
@@ -68,6 +68,7 @@ private:
     size_t d_rx;
     size_t d_prefix;
     size_t d_body;
+    size_t d_stride; ///< Between stored bodies, padded so that they do not share cache sets
     size_t d_stream; ///< A frame and its context
     CubeStore d_cubes;
     GlrtMap d_map;

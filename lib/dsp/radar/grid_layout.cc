@@ -7,7 +7,6 @@ namespace gr::otfs_isac::dsp {
 namespace {
 
 constexpr ptrdiff_t margin_columns = 8;
-constexpr ptrdiff_t margin_rows = 1;
 constexpr ptrdiff_t least_bins = 3;
 constexpr double widest_cell_samples = 64;
 constexpr double max_gigabytes = 8;
@@ -20,6 +19,9 @@ CellGrid cover_span(const RadarSettings& settings, double bin_cycles, size_t max
 {
     const auto span_bins =
         ptrdiff_t(std::ceil(settings.max_cycles_per_sample() / bin_cycles - 0.1));
+    // Refinement on the samples needs no rows beyond the span, and a frame has few to spare.
+    const bool refines = settings.method == RadarMethod::coherent && settings.frames_per_dwell == 1;
+    const ptrdiff_t margin_rows = refines ? 0 : 1;
     CellGrid grid;
     grid.rows = std::min(size_t(2 * std::max(span_bins + margin_rows, least_bins) + 1), max_rows);
     grid.first_bin = -ptrdiff_t(grid.rows / 2);

@@ -65,9 +65,6 @@ public:
 
     /// How many of the terms are modelled.
     virtual size_t terms() const = 0;
-    /// Moves `position` to a much stronger peak along its delay or Doppler line, if there is one.
-    /// That finds a target outside the grid from its sidelobes.
-    virtual void climb(Position& position) = 0;
     /// Defines the slot's terms, filtered by `taps` unless that is null. The residual is unchanged.
     virtual void place(size_t slot, const Position& position, const Profile* taps) = 0;
     /// The unfiltered signal at `position`, and its delayed copies, with the residual.
@@ -76,6 +73,10 @@ public:
     virtual Autocorrelation autocorrelation(const Position& position) = 0;
     /// Each of the slot's terms with the residual.
     virtual Terms project(size_t slot) = 0;
+    /// Straight after project() on a new echo at `position`: a better place to start from. That may
+    /// be a much stronger peak along its delay or Doppler line, which finds a target outside the
+    /// grid from its sidelobes.
+    virtual Position climb(Position position) = 0;
     /// Each term of one slot with each of another. It may be off by a few percent.
     virtual TermProducts products(size_t left, size_t right) = 0;
     /// Takes the weighted sum of the slot's terms from the residual.

@@ -10,17 +10,17 @@
 namespace gr::otfs_isac::dsp {
 namespace {
 
-// The scan sees at least about this share of a peak's power, wherever the peak lies.
-constexpr double scanned_share = 0.45;
+// The scan sees about two thirds of a peak's power, and seldom less than this share.
+constexpr double scanned_share = 0.5;
 // Steering the narrower array in steps of this over its spread costs at most 0.5 dB.
 constexpr double coarse_step_times_spread = 0.106;
 constexpr size_t least_beams = 16;
-constexpr size_t row_reach = 4;
+constexpr size_t row_reach = 3;
 constexpr size_t column_reach = 7;
 constexpr size_t ridge_reach = 12;
 constexpr size_t line_size = 2 * column_reach + 1;
 
-using Line = std::array<cf32, line_size>;
+using Line = std::array<cf32, line_size + 1>;
 
 size_t beams_for(double cells) { return std::max(least_beams, size_t(std::ceil(2 * cells - 0.1))); }
 
@@ -39,15 +39,18 @@ size_t most_beams(const Arrays& arrays)
 Line interpolator(double place, size_t count, bool alternating)
 {
     Line weights{};
-    const double sine = std::sin(pi * place) / pi;
-    for (size_t index = 0; index < count; ++index) {
-        const double distance = place - double(index);
-        const double sign = index % 2 == 0 ? 1 : -1;
-        const double weight = std::abs(distance) < 1e-6 ? 1 : sign * sine / distance;
-        weights[index] = float(alternating ? sign * weight : weight);
+    // Just off a whole number, the general form needs no special case.
+    const double whole = std::round(place);
+    const auto fraction = float(std::abs(place - whole) < 1e-4 ? 1e-4 : place - whole);
+    float sine = std::sin(float(pi) * fraction) / float(pi) * (std::lround(whole) % 2 == 0 ? 1 : -1);
+    for (size_t index = 0; index < count; ++index, sine = alternating ? sine : -sine) {
+        weights[index] = sine / (float(whole) - float(index) + fraction);
     }
     return weights;
 }
+
+// A short interpolator passes this share of the noise. Dividing by it leaves peaks unbiased.
+double seen_share(const Line& weights) { return vectors::dot(weights.data(), weights.data(), weights.size()).real(); }
 
 cf32 weighted(const Line& weights, const cf32* values, size_t stride, size_t count)
 {
@@ -295,7 +298,8 @@ PeakSearch::Peak PeakSearch::refine(const Peak& coarse)
             line[index] = weighted(across, &d_patch.values[index * d_patch.columns], 1, columns);
         }
         std::tie(row, power) = peak_near(row, 0.25, 3, [&](double place) {
-            return std::norm(weighted(interpolator(place, rows, true), line.data(), 1, rows));
+            const Line weights = interpolator(place, rows, true);
+            return std::norm(weighted(weights, line.data(), 1, rows)) / std::max(seen_share(weights), 0.5);
         });
     }
     Peak peak{coarse.position, power, coarse.floor};
@@ -329,13 +333,16 @@ const std::vector<PeakSearch::Peak>& PeakSearch::angle_peaks(const Peak& refined
     const size_t columns = std::min(d_patch.columns, line_size);
     const Line down = interpolator(d_patch.row, d_patch.rows, true);
     const Line across = interpolator(d_patch.column, columns, false);
-    std::fill(d_snapshot.begin(), d_snapshot.end(), cf32());
-    for (size_t row = 0; row < d_patch.rows; ++row) {
-        const cf32* cells = d_cube->at(d_patch.first.row + row, d_patch.first.column);
-        for (cf32& value : d_snapshot) {
-            value += down[row].real() * weighted(across, cells, 1, columns);
-            cells += d_cube->grid.columns;
+    std::array<const cf32*, 2 * row_reach + 1> rows{};
+    const auto gain = float(1 / std::sqrt(std::max(seen_share(down), 0.5)));
+    Line line;
+    cf32* sum = line.data();
+    for (size_t pair = 0; pair < d_snapshot.size(); ++pair) {
+        for (size_t row = 0; row < d_patch.rows; ++row) {
+            rows[row] = d_cube->at(d_patch.first.row + row, d_patch.first.column) + pair * d_cube->grid.columns;
         }
+        vectors::mix(rows.data(), d_patch.rows, down.data(), &sum, 1, line.size(), false);
+        d_snapshot[pair] = gain * cf32(vectors::dot(across.data(), sum, line.size()));
     }
     scan_snapshot();
 
@@ -346,16 +353,29 @@ const std::vector<PeakSearch::Peak>& PeakSearch::angle_peaks(const Peak& refined
         const float after = beam + 1 < beams || periodic ? d_spectrum[(beam + 1) % beams] : 0;
         if (d_spectrum[beam] > least_ratio * d_floors[beam] &&
             d_spectrum[beam] >= std::max(before, after)) {
+            // The coarse beams let grating lobes through, which the exact weights do not.
             Peak peak{refined.position, 0, d_floors[beam]};
-            std::tie(peak.position[term::sine], peak.power) =
-                peak_near(d_sines[beam], d_sine_step / 4, 4,
-                          [&](double sine) { return snapshot_power(sine); });
-            d_angle_peaks.push_back(peak);
+            peak.position[term::sine] =
+                d_sines[beam] + parabola_peak(before, d_spectrum[beam], after) * d_sine_step;
+            peak.power = snapshot_power(peak.position[term::sine]);
+            if (peak.power > d_spectrum[beam] / 2) {
+                d_angle_peaks.push_back(peak);
+            }
         }
     }
     std::sort(d_angle_peaks.begin(), d_angle_peaks.end(),
               [](const Peak& one, const Peak& other) { return one.power > other.power; });
     return d_angle_peaks;
+}
+
+PeakSearch::Peak PeakSearch::refine_angle(Peak peak)
+{
+    if (d_array->tells_angle()) {
+        std::tie(peak.position[term::sine], peak.power) =
+            peak_near(peak.position[term::sine], d_sine_step / 4, 4,
+                      [&](double sine) { return snapshot_power(sine); });
+    }
+    return peak;
 }
 
 void PeakSearch::scan_snapshot()

@@ -36,8 +36,10 @@ public:
 
     /// Refines delay and Doppler.
     Peak refine(const Peak& coarse);
-    /// Straight after refine: its refined maxima in angle above `least_ratio` times their floor.
+    /// Straight after refine: its maxima in angle above `least_ratio` times their floor.
     const std::vector<Peak>& angle_peaks(const Peak& refined, double least_ratio);
+    /// For one of those.
+    Peak refine_angle(Peak peak);
     Floor floor(const Position& position);
     /// The median floor along Doppler at one delay and angle, where phase noise piles up.
     double doppler_ridge(const Position& position);

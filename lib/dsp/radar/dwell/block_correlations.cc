@@ -4,6 +4,7 @@
 
 #include <algorithm>
 #include <cmath>
+#include <utility>
 
 namespace gr::otfs_isac::dsp {
 namespace {
@@ -12,6 +13,7 @@ namespace {
 constexpr size_t spare_context = 128;
 constexpr size_t long_run = 6000;
 constexpr size_t long_frame = 1024;
+constexpr size_t batch_samples = 80000;
 
 size_t frames_in_run(const RadarSettings& settings)
 {
@@ -54,8 +56,10 @@ BlockCorrelations::BlockCorrelations(const DwellLayout& layout, const RadarSetti
       d_moments(d_sent.size())
 {
     const size_t run = d_run_capacity * layout.frame_samples + d_piece;
-    d_run_tx.assign(layout.tx, AlignedVector<cf32>(run + 2 * d_context));
-    d_run_rx.assign(layout.rx, AlignedVector<cf32>(run));
+    const size_t batch = pool.size() == 1 ? 1 : (batch_samples + run - 1) / run;
+    d_batch.assign(batch, {{layout.tx, AlignedVector<cf32>(run + 2 * d_context)},
+                           {layout.rx, AlignedVector<cf32>(run)}});
+    d_mean_sent.resize(spectra());
     d_filled.reserve(layout.blocks);
     for (cf32& gain : d_scaled_filter) {
         gain /= float(layout.bins);
@@ -77,63 +81,78 @@ BlockCorrelations::BlockCorrelations(const DwellLayout& layout, const RadarSetti
 
 void BlockCorrelations::add_frame(size_t index, const Frame& frame)
 {
-    if (d_run_frames > 0 && index != d_run_first + d_run_frames) {
-        correlate_run();
+    const size_t samples = d_layout.frame_samples;
+    if (index * samples != d_batch[d_waiting_runs].start + d_run_frames * samples) {
+        end_run();
     }
-    d_run_first = index - d_run_frames;
-    const size_t at = d_run_frames * d_layout.frame_samples;
+    Run& run = d_batch[d_waiting_runs];
+    const size_t at = d_run_frames * samples;
+    run.start = index * samples - at;
     const size_t before = d_run_frames == 0 ? d_context : 0;
     for (size_t i = 0; i < d_layout.tx; ++i) {
-        std::copy(frame.tx[i] - before, frame.tx[i] + d_layout.frame_samples + d_context,
-                  &d_run_tx[i][d_context + at - before]);
+        std::copy(frame.tx[i] - before, frame.tx[i] + samples + d_context,
+                  &run.tx[i][d_context + at - before]);
     }
     for (size_t r = 0; r < d_layout.rx; ++r) {
-        std::copy_n(frame.rx[r], d_layout.frame_samples, &d_run_rx[r][at]);
+        std::copy_n(frame.rx[r], samples, &run.rx[r][at]);
     }
     if (++d_run_frames == d_run_capacity) {
-        correlate_run();
+        end_run();
     }
 }
 
-void BlockCorrelations::correlate_run()
+void BlockCorrelations::end_run()
 {
-    const size_t length = d_run_frames * d_layout.frame_samples;
-    d_run_frames = 0;
+    const size_t length = std::exchange(d_run_frames, 0) * d_layout.frame_samples;
     if (length <= d_layout.lead_samples() + d_layout.trail_samples()) {
         return;
     }
+    Run& run = d_batch[d_waiting_runs];
     // The maps read past a short piece, and an earlier run's samples would change their rounding.
     if (length < d_run_capacity * d_layout.frame_samples) {
-        for (AlignedVector<cf32>& stream : d_run_tx) {
+        for (AlignedVector<cf32>& stream : run.tx) {
             std::fill(stream.begin() + ptrdiff_t(length + 2 * d_context), stream.end(), cf32());
         }
-        for (AlignedVector<cf32>& stream : d_run_rx) {
+        for (AlignedVector<cf32>& stream : run.rx) {
             std::fill(stream.begin() + ptrdiff_t(length), stream.end(), cf32());
         }
     }
+    run.first = run.start + d_layout.lead_samples();
+    run.end = run.start + length - d_layout.trail_samples();
     ++d_runs;
-    const size_t start = d_run_first * d_layout.frame_samples;
-    const size_t first = start + d_layout.lead_samples();
-    const size_t end = start + length - d_layout.trail_samples();
+    if (++d_waiting_runs == d_batch.size()) {
+        correlate_runs();
+    }
+}
+
+void BlockCorrelations::correlate_runs()
+{
+    const size_t runs = std::exchange(d_waiting_runs, 0);
+    if (runs == 0) {
+        return;
+    }
     const auto block_at = [&](size_t sample) {
         auto block = size_t(double(sample) * double(d_layout.blocks) / d_layout.dwell_samples);
         return d_layout.block_start(block + 1) <= sample ? block + 1 : block;
     };
-    const size_t first_block = block_at(first);
-    d_pool.for_each(block_at(end - 1) + 1 - first_block, [&](size_t task, size_t worker) {
-        const size_t block = first_block + task;
-        correlate_piece(block, std::max(first, d_layout.block_start(block)),
-                        std::min(end, d_layout.block_start(block + 1)), d_workers[worker]);
+    const size_t first_block = block_at(d_batch.front().first);
+    const size_t last_block = block_at(d_batch[runs - 1].end - 1);
+    d_pool.for_each(last_block + 1 - first_block, [&](size_t task, size_t worker) {
+        for (size_t run = 0; run < runs; ++run) {
+            correlate_piece(first_block + task, d_batch[run], d_workers[worker]);
+        }
     });
 }
 
-void BlockCorrelations::correlate_piece(size_t block, size_t first, size_t end, Worker& worker)
+void BlockCorrelations::correlate_piece(size_t block, const Run& run, Worker& worker)
 {
+    const size_t first = std::max(run.first, d_layout.block_start(block));
+    const size_t end = std::min(run.end, d_layout.block_start(block + 1));
     if (end <= first) {
         return;
     }
     const size_t count = end - first;
-    const size_t at = first - d_run_first * d_layout.frame_samples;
+    const size_t at = first - run.start;
     const double nominal =
         double(d_layout.block_start(block) + d_layout.block_start(block + 1) - 1) / 2;
     const auto ramp_start = float(double(first) - nominal);
@@ -143,7 +162,7 @@ void BlockCorrelations::correlate_piece(size_t block, size_t first, size_t end, 
     std::array<const cf32*, 2 * max_antennas> windows{};
     std::array<const cf32*, max_antennas> shifted{};
     for (size_t i = 0; i < d_layout.tx; ++i) {
-        shifted[i] = &d_run_tx[i][d_context + at];
+        shifted[i] = &run.tx[i][d_context + at];
         cf32* plain = &worker.windows[i * d_piece];
         cf32* ramped = plain + d_layout.tx * d_piece;
         windows[i] = shifted[i];
@@ -159,7 +178,7 @@ void BlockCorrelations::correlate_piece(size_t block, size_t first, size_t end, 
     worker.with_sent.correlate(shifted.data(), windows.data(), worker.lags.data());
     keep_sent(block, sums.samples > 0, worker);
     for (size_t r = 0; r < d_layout.rx; ++r) {
-        shifted[r] = &d_run_rx[r][at];
+        shifted[r] = &run.rx[r][at];
     }
     worker.with_received.correlate(shifted.data(), windows.data(), worker.lags.data());
     keep_received(block, sums.samples > 0, worker);
@@ -219,7 +238,8 @@ void BlockCorrelations::keep_received(size_t block, bool accumulate, Worker& wor
 
 void BlockCorrelations::close()
 {
-    correlate_run();
+    end_run();
+    correlate_runs();
     std::fill(d_total_gram.begin(), d_total_gram.end(), cf64());
     for (Block block : d_sums) {
         if (block.samples == 0) {
@@ -239,6 +259,43 @@ void BlockCorrelations::close()
                        std::plus<>());
         d_filled.push_back(block);
     }
+    if (!d_filled.empty()) {
+        summarise();
+    }
+}
+
+void BlockCorrelations::summarise()
+{
+    double energy = 0;
+    double first = 0;
+    double second = 0;
+    for (const Block& block : d_filled) {
+        energy += block.energy;
+        first += block.energy * block.centre;
+        second += block.energy * (block.centre * block.centre + block.variance);
+    }
+    d_centre = first / energy;
+    d_spread = std::sqrt(12 * std::max(second / energy - d_centre * d_centre, 1.0));
+
+    // Random data alone moves a block's Gram matrix by its energy over the root of its samples.
+    double deviation = 0;
+    double by_chance = 0;
+    for (Block& block : d_filled) {
+        block.time = (block.centre - d_centre) / d_layout.dwell_samples;
+        by_chance += block.energy * block.energy / block.samples;
+        for (size_t square = 0; square < squares(); ++square) {
+            deviation += std::norm(gram(block)[square] - d_total_gram[square] * block.energy / energy);
+        }
+    }
+    d_steady = deviation < 5 * by_chance;
+
+    std::fill(d_mean_sent.begin(), d_mean_sent.end(), cf32());
+    double sampled = 0;
+    for (size_t at = 0; at < d_filled.size(); at += sampling_step()) {
+        sampled += d_filled[at].energy;
+        vectors::add_scaled(sent(d_filled[at]), 1, d_mean_sent.data(), spectra());
+    }
+    vectors::rotate(d_mean_sent.data(), 1 / sampled, 0, d_mean_sent.data(), spectra());
 }
 
 void BlockCorrelations::reset()

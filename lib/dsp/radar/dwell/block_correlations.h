@@ -28,6 +28,7 @@ public:
         double offset = 0;   ///< Of their centroid from the nominal centre
         double variance = 0; ///< Of their times
         double centre = 0;   ///< Their centroid, from the dwell's start
+        double time = 0;     ///< The same, from centre(), in dwells
         double energy = 0;   ///< Sent, by all antennas
     };
 
@@ -43,6 +44,15 @@ public:
     const std::vector<Block>& blocks() const { return d_filled; }
     double samples() const { return d_samples; }
     size_t runs() const { return d_runs; }
+    /// The centroid of the sent energy in time, and the length of an even dwell as widely spread.
+    double centre() const { return d_centre; }
+    double spread_samples() const { return d_spread; }
+    /// Whether the antennas share the blocks alike, as they do not if the beam changes.
+    bool steady() const { return d_steady; }
+    /// The sent spectra of a block of unit energy, on average.
+    const cf32* mean_sent() const { return d_mean_sent.data(); }
+    /// A step through blocks() that visits enough of them for an average.
+    size_t sampling_step() const { return d_filled.size() / 256 | 1U; }
     const cf64* gram() const { return d_total_gram.data(); }
     const cf64* gram(const Block& block) const { return &d_grams[block.index * squares()]; }
 
@@ -69,6 +79,14 @@ public:
     }
 
 private:
+    /// Consecutive frames. Of their samples, those from `first` to `end` are correlated.
+    struct Run {
+        std::vector<AlignedVector<cf32>> tx;
+        std::vector<AlignedVector<cf32>> rx;
+        size_t start = 0; ///< All three count from the dwell's start
+        size_t first = 0;
+        size_t end = 0;
+    };
     struct Worker {
         GlrtMap with_received;
         GlrtMap with_sent;
@@ -81,8 +99,10 @@ private:
 
     size_t squares() const { return d_layout.tx * d_layout.tx; }
     size_t spectra() const { return squares() * d_layout.bins; }
-    void correlate_run();
-    void correlate_piece(size_t block, size_t first, size_t end, Worker& worker);
+    void summarise();
+    void end_run();
+    void correlate_runs();
+    void correlate_piece(size_t block, const Run& run, Worker& worker);
     void keep_received(size_t block, bool accumulate, Worker& worker);
     void keep_sent(size_t block, bool accumulate, Worker& worker);
 
@@ -91,10 +111,9 @@ private:
     size_t d_context;
     size_t d_run_capacity; ///< Short frames wait for their successors, so that few edges are lost
     size_t d_piece;        ///< The longest stretch that one block takes from one run
-    std::vector<AlignedVector<cf32>> d_run_tx;
-    std::vector<AlignedVector<cf32>> d_run_rx;
-    size_t d_run_first = 0;
-    size_t d_run_frames = 0;
+    std::vector<Run> d_batch; ///< With threads, several runs wait so that there is work to share
+    size_t d_waiting_runs = 0;
+    size_t d_run_frames = 0; ///< In the run after those
     std::vector<Worker> d_workers;
     AlignedVector<cf32> d_scaled_filter;
 
@@ -102,6 +121,10 @@ private:
     std::vector<Block> d_filled;
     double d_samples = 0;
     size_t d_runs = 0;
+    double d_centre = 0;
+    double d_spread = 0;
+    bool d_steady = false;
+    AlignedVector<cf32> d_mean_sent;
     std::vector<cf64> d_grams;
     std::vector<cf64> d_total_gram;
     AlignedVector<cf32> d_received;

@@ -14,7 +14,11 @@ constexpr int max_static_passes = 8;
 constexpr double least_static_energy = 300;
 // The half width of the notch at zero Doppler, in cells, for each number of drift terms.
 constexpr std::array<double, StaticCanceller::max_drifts + 1> notch_cells{0, 0.8, 1.1, 1.5};
-// Less walk than this, in cells, is not worth testing against none.
+// Data sidelobes may raise the floor by this share, where they pile up.
+constexpr double sidelobe_share = 0.1;
+// No target reaches this many of the first lags.
+constexpr size_t empty_lags = 16;
+// Less walk than this, in cells, is left to the fit.
 constexpr double doubtful_walk_cells = 0.15;
 
 } // namespace
@@ -28,7 +32,7 @@ DwellObservation::DwellObservation(const RadarSettings& settings, size_t slots, 
                       ? std::make_unique<StaticCanceller>(d_layout, d_correlations, pool.size(),
                                                           settings.waveform.sample_rate_hz)
                       : nullptr),
-      d_echoes(d_layout, d_correlations, d_canceller.get(), slots + 1, pool.size()), d_probe(slots),
+      d_echoes(d_layout, d_correlations, d_canceller.get(), slots + 1, pool.size()), d_subtractor(d_layout, d_correlations, pool.size()), d_probe(slots),
       d_slow_fft(d_layout.blocks, Fft::forward), d_cubes({d_layout.grid, d_layout.tx, d_layout.rx})
 {
     const AlignedVector<cf32> line(d_layout.blocks);
@@ -64,13 +68,14 @@ void DwellObservation::prepare(const ArrayModel& array)
     d_echoes.start(array);
     CellGrid& grid = d_cubes.grid();
     grid.columns_per_cell = cell_width_from_correlation(d_echoes.neighbour_correlation());
-    grid.rows_per_cell = std::max(1.0, d_layout.dwell_samples / d_echoes.spread_samples());
+    grid.rows_per_cell = std::max(1.0, d_layout.dwell_samples / d_correlations.spread_samples());
+    d_sidelobe_power = 0;
     d_received_power = 0;
     d_residual_power = -1;
     d_gain_is_stale = false;
     d_received_power = noise_power();
     if (d_canceller) {
-        d_canceller->start(d_echoes.centre(), d_echoes.spread_samples());
+        d_canceller->start();
         grid.blind_bins = notch_cells[d_canceller->drifts()] * grid.rows_per_cell;
         remove_static();
     }
@@ -100,17 +105,39 @@ void DwellObservation::follow_gain()
     }
 }
 
+void DwellObservation::measure_residual()
+{
+    const auto& blocks = d_correlations.blocks();
+    double sent = 0;
+    double everywhere = 0;
+    double where_empty = 0;
+    for (size_t at = 0; at < blocks.size(); at += d_correlations.sampling_step()) {
+        const cf32* values = d_correlations.received(blocks[at]);
+        sent += blocks[at].energy;
+        everywhere += vectors::level(values, d_layout.block_values()).energy;
+        for (size_t pair = 0; pair < d_layout.pairs(); ++pair) {
+            where_empty += vectors::dot(values + pair * d_layout.lags, values + pair * d_layout.lags,
+                                        empty_lags)
+                               .real();
+        }
+    }
+    const double scale = d_echoes.band_share() * sent * double(d_array->live_rx());
+    d_residual_power = everywhere / (scale * double(d_layout.lags));
+
+    // The empty lags hold noise and the remaining echoes' sidelobes. The others hold those echoes'
+    // peaks too, which tells whether the floor is mostly noise and so will not fall much further.
+    const double floor = where_empty / (scale * empty_lags);
+    const double peak_gain =
+        integrated_samples() / double(blocks.size() * d_layout.tx * d_layout.lags);
+    const bool mostly_noise = d_residual_power < floor * (1 + std::min(peak_gain, 4.0) / 4);
+    d_sidelobe_allowance = mostly_noise ? sidelobe_share * floor / double(d_layout.tx) : 0;
+}
+
 double DwellObservation::noise_power()
 {
     follow_gain();
     if (d_residual_power < 0) {
-        double energy = 0;
-        for (const auto& block : d_correlations.blocks()) {
-            energy +=
-                vectors::level(d_correlations.received(block), d_layout.block_values()).energy;
-        }
-        d_residual_power = energy / (d_echoes.band_share() * d_array->sent_energy() *
-                                     double(d_layout.lags * d_array->live_rx()));
+        measure_residual();
     }
     return std::max(d_residual_power, least_noise_power());
 }
@@ -183,19 +210,19 @@ const CorrelationCube& DwellObservation::correlate()
     return d_cubes.latest();
 }
 
-void DwellObservation::climb(Position& position)
+Position DwellObservation::climb(Position position)
 {
-    follow_gain();
-    d_echoes.place(d_probe, position, nullptr);
-    d_echoes.project(d_probe);
     Worker& worker = d_workers.front();
     transform(d_echoes.block_projections(), worker);
+    const Position start = position;
+    const double start_strength = std::norm(worker.spectrum[0]);
     const auto half = ptrdiff_t(d_layout.blocks / 2);
     const LinePeak in_doppler = stronger_peak(worker.spectrum.data(), d_layout.blocks, -half, half);
-    position[term::doppler] =
-        std::remainder(position[term::doppler] + in_doppler.offset / d_layout.dwell_samples,
-                       double(d_layout.blocks) / d_layout.dwell_samples);
-
+    if (in_doppler.gain > 0) {
+        position[term::doppler] =
+            std::remainder(position[term::doppler] + in_doppler.offset / d_layout.dwell_samples,
+                           double(d_layout.blocks) / d_layout.dwell_samples);
+    }
     if (position[term::delay] >
             double(d_cubes.grid().first_delay + ptrdiff_t(d_cubes.grid().columns)) - 3 ||
         position[term::delay] < double(d_cubes.grid().first_delay) + 2) {
@@ -212,10 +239,11 @@ void DwellObservation::climb(Position& position)
         d_echoes.place(d_probe, trial, nullptr);
         return std::norm(d_echoes.project(d_probe)[term::signal]);
     };
-    if (std::abs(walking[term::walk]) < doubtful_walk_cells * d_cubes.grid().columns_per_cell ||
-        strength(walking) > strength(position)) {
-        position = walking;
-    }
+    const double walk_cells = std::abs(walking[term::walk]) / d_cubes.grid().columns_per_cell;
+    return walk_cells > doubtful_walk_cells &&
+                   strength(walking) > (position == start ? start_strength : strength(position))
+               ? walking
+               : position;
 }
 
 void DwellObservation::place(size_t slot, const Position& position, const Profile* taps)
@@ -247,9 +275,30 @@ TermProducts DwellObservation::products(size_t left, size_t right)
     return d_echoes.products(left, right);
 }
 
+bool DwellObservation::may_leave_sidelobes(size_t slot, const Terms& weights)
+{
+    const TermProducts products = d_echoes.products(slot, slot);
+    // Static removal hides part of a slow echo from its products, but not from its sidelobes.
+    double energy = std::norm(weights[term::signal]) *
+                    d_array->echo_energy(d_echoes.echo(slot).position[term::sine]);
+    for (size_t p = term::delay; p < term::count; ++p) {
+        energy += std::norm(weights[p]) * products[p][p].real();
+    }
+    const double power = energy / (integrated_samples() * double(d_array->live_rx()));
+    if (!d_correlations.steady() || !(d_sidelobe_power + power < d_sidelobe_allowance)) {
+        return false;
+    }
+    d_sidelobe_power += power;
+    return true;
+}
+
 void DwellObservation::subtract(size_t slot, const Terms& weights)
 {
-    d_echoes.subtract(slot, weights);
+    if (may_leave_sidelobes(slot, weights)) {
+        d_subtractor.subtract_peak(d_echoes.echo(slot), weights);
+    } else {
+        d_subtractor.subtract(d_echoes.echo(slot), weights);
+    }
     d_residual_power = -1;
     d_static_is_stale = d_canceller != nullptr;
     d_gain_is_stale = d_static_is_stale && d_canceller->follows_gain();

@@ -3,6 +3,7 @@
 #include "dsp/common/fft.h"
 #include "dsp/radar/cube_store.h"
 #include "dsp/radar/dwell/dwell_echoes.h"
+#include "dsp/radar/dwell/echo_subtractor.h"
 
 namespace gr::otfs_isac::dsp {
 
@@ -29,7 +30,7 @@ public:
     double least_noise_power() const override;
 
     size_t terms() const override { return term::count; }
-    void climb(Position& position) override;
+    Position climb(Position position) override;
     void place(size_t slot, const Position& position, const Profile* taps) override;
     Profile profile(const Position& position) override;
     Autocorrelation autocorrelation(const Position& position) override;
@@ -44,6 +45,8 @@ private:
         AlignedVector<cf32> spectrum;
     };
 
+    void measure_residual();
+    bool may_leave_sidelobes(size_t slot, const Terms& weights);
     void remove_static();
     void follow_gain();
     void transform(const cf32* values, Worker& worker) const;
@@ -55,6 +58,7 @@ private:
     BlockCorrelations d_correlations;
     std::unique_ptr<StaticCanceller> d_canceller;
     DwellEchoes d_echoes;
+    EchoSubtractor d_subtractor;
     size_t d_probe; ///< The slot for looking around
     Fft d_slow_fft;
     std::vector<Worker> d_workers;
@@ -63,6 +67,8 @@ private:
     const ArrayModel* d_array = nullptr;
     double d_received_power = 0;
     double d_residual_power = 0; ///< Negative while it is out of date
+    double d_sidelobe_allowance = 0; ///< The power that data sidelobes may have, in all
+    double d_sidelobe_power = 0;     ///< Of those that were left in
     bool d_static_is_stale = false;
     bool d_gain_is_stale = false;
 };

@@ -14,7 +14,8 @@ constexpr double linear_drift_from_s = 4e-3;
 constexpr double quadratic_drift_from_s = 40e-3;
 constexpr size_t least_blocks_per_drift = 8;
 constexpr int max_iterations = 50;
-constexpr double solved_share = 1e-8;
+constexpr double solved_share = 1e-7;
+constexpr int max_solves = 4;
 
 } // namespace
 
@@ -22,7 +23,7 @@ StaticCanceller::StaticCanceller(const DwellLayout& layout, BlockCorrelations& c
                                  size_t threads, double sample_rate_hz)
     : d_layout(layout), d_correlations(correlations), d_sample_rate_hz(sample_rate_hz),
       d_normal(max_drifts * max_drifts * layout.tx * layout.tx * layout.bins),
-      d_sums(max_drifts * layout.block_values()), d_steps(d_sums.size()),
+      d_hermitian(d_normal.size()), d_sums(max_drifts * layout.block_values()), d_steps(d_sums.size()),
       d_step_spectra(max_drifts * layout.pairs() * layout.bins), d_mean_taps(layout.block_values()),
       d_signature(layout.block_values()), d_removed(layout.blocks * layout.block_values()),
       d_phases(layout.blocks), d_gain_errors(layout.blocks)
@@ -33,16 +34,16 @@ StaticCanceller::StaticCanceller(const DwellLayout& layout, BlockCorrelations& c
     d_workers.assign(threads, {VectorFft(layout.bins),
                                AlignedVector<cf32>(max_drifts * layout.tx * layout.bins),
                                AlignedVector<cf32>(layout.bins),
-                               {taps, taps, taps}});
+                               {taps, taps, taps, taps}});
 }
 
-void StaticCanceller::start(double centre, double spread_samples)
+void StaticCanceller::start()
 {
-    const double duration_s = spread_samples / d_sample_rate_hz;
+    const double duration_s = d_correlations.spread_samples() / d_sample_rate_hz;
     d_drifts = duration_s > quadratic_drift_from_s ? 3 : (duration_s > linear_drift_from_s ? 2 : 1);
     d_drifts =
         std::clamp<size_t>(d_correlations.blocks().size() / least_blocks_per_drift, 1, d_drifts);
-    make_polynomials(centre, spread_samples);
+    make_polynomials();
     sum_normal_matrix();
     std::fill(d_mean_taps.begin(), d_mean_taps.end(), cf32());
     std::fill(d_signature.begin(), d_signature.end(), cf32());
@@ -52,7 +53,7 @@ void StaticCanceller::start(double centre, double spread_samples)
     d_follows_gain = false;
 }
 
-void StaticCanceller::make_polynomials(double centre, double spread_samples)
+void StaticCanceller::make_polynomials()
 {
     const auto& blocks = d_correlations.blocks();
     double energy = 0;
@@ -62,7 +63,7 @@ void StaticCanceller::make_polynomials(double centre, double spread_samples)
     for (size_t drift = 0; drift < d_drifts; ++drift) {
         cf32* values = d_polynomials[drift].data();
         for (size_t at = 0; at < blocks.size(); ++at) {
-            values[at] = float(std::pow((blocks[at].centre - centre) / spread_samples, drift));
+            values[at] = float(std::pow(blocks[at].time, drift));
         }
         for (size_t lower = 0; lower < drift; ++lower) {
             const cf64 part =
@@ -79,7 +80,7 @@ void StaticCanceller::make_polynomials(double centre, double spread_samples)
         }
     }
     // The runs' edges leave the summed correlations this far from a Hermitian matrix. A ridge of
-    // that size keeps the solver stable in a guard band, and the next pass removes its bias.
+    // that size keeps the solver stable in a guard band, and solving again removes its bias.
     const double edge_error = double(d_layout.lags) *
                               std::sqrt(double(d_correlations.runs() * d_layout.tx)) /
                               d_correlations.samples();
@@ -133,24 +134,22 @@ void StaticCanceller::sum_normal_matrix()
                      first > 0);
     }
     for (size_t p = 0; p < d_drifts; ++p) {
-        for (size_t q = p; q < d_drifts; ++q) {
-            for (size_t square = 0; square < tx * tx; ++square) {
-                cf32* upper = part(p, q) + square * bins;
-                cf32* lower = part(p, q) + (square % tx * tx + square / tx) * bins;
-                for (size_t bin = 0; upper <= lower && bin < bins; ++bin) {
-                    const cf32 mean = (upper[bin] + std::conj(lower[bin])) / 2.0F;
-                    upper[bin] = mean;
-                    lower[bin] = std::conj(mean);
-                }
-            }
-            if (q > p) {
-                std::copy_n(part(p, q), tx * tx * bins, part(q, p));
-            }
+        for (size_t q = 0; q < p; ++q) {
+            std::copy_n(part(q, p), tx * tx * bins, part(p, q));
+        }
+    }
+    for (size_t entry = 0; entry < d_drifts * d_drifts * tx * tx; ++entry) {
+        const size_t square = entry % (tx * tx);
+        const size_t transposed = entry - square + square % tx * tx + square / tx;
+        for (size_t bin = 0; bin < bins; ++bin) {
+            d_hermitian[entry * bins + bin] =
+                (d_normal[entry * bins + bin] + std::conj(d_normal[transposed * bins + bin])) / 2.0F;
         }
     }
 }
 
-void StaticCanceller::apply_normal_matrix(const cf32* taps, cf32* out, Worker& worker) const
+void StaticCanceller::apply(const AlignedVector<cf32>& matrix, const cf32* taps, cf32* out,
+                            Worker& worker) const
 {
     const size_t tx = d_layout.tx;
     const size_t lags = d_layout.lags;
@@ -165,41 +164,34 @@ void StaticCanceller::apply_normal_matrix(const cf32* taps, cf32* out, Worker& w
     for (size_t row = 0; row < filters; ++row) {
         for (size_t column = 0; column < filters; ++column) {
             const size_t part = row / tx * d_drifts + column / tx;
-            vectors::multiply_add(&d_normal[((part * tx + row % tx) * tx + column % tx) * bins],
+            vectors::multiply_add(&matrix[((part * tx + row % tx) * tx + column % tx) * bins],
                                   &worker.spectra[column * bins], line, bins, column > 0);
         }
         worker.fft.inverse(line, line);
         std::copy_n(line, lags, out + row * lags);
     }
-    vectors::add_scaled(taps, d_ridge, out, unknowns());
 }
 
-// Conjugate gradients on one receive antenna's block-Toeplitz normal equations. Returns the energy
-// of the returns that the step explains.
-double StaticCanceller::solve(size_t r, Worker& worker)
+// Conjugate gradients on the Hermitian part, towards worker.vectors[0], which is used up. Adds the
+// solution to `step`, and returns the energy of the returns that it explains.
+double StaticCanceller::descend(cf32* step, Worker& worker) const
 {
     const size_t count = unknowns();
-    const size_t lags = d_layout.lags;
-    cf32* step = &d_steps[r * count];
     cf32* rest = worker.vectors[0].data();
     cf32* direction = worker.vectors[1].data();
     cf32* image = worker.vectors[2].data();
     // Scaled to a norm of 1, because the products below would overflow a float.
-    const double norm = std::sqrt(vectors::level(d_sums.data(), count * d_layout.rx).energy);
-    std::fill_n(step, count, cf32());
+    const double norm = std::sqrt(vectors::level(rest, count).energy);
     if (!(norm > 0)) {
         return 0;
     }
-    for (size_t filter = 0; filter < d_drifts * d_layout.tx; ++filter) {
-        vectors::rotate(&d_sums[(filter * d_layout.rx + r) * lags], 1 / norm, 0,
-                        rest + filter * lags, lags);
-    }
+    vectors::rotate(rest, 1 / norm, 0, rest, count);
     std::copy_n(rest, count, direction);
-    double left = vectors::dot(rest, rest, count).real();
-    const double enough = solved_share * left;
+    double left = 1;
     double explained = 0;
-    for (int iteration = 0; iteration < max_iterations && left > enough; ++iteration) {
-        apply_normal_matrix(direction, image, worker);
+    for (int iteration = 0; iteration < max_iterations && left > solved_share; ++iteration) {
+        apply(d_hermitian, direction, image, worker);
+        vectors::add_scaled(direction, d_ridge, image, count);
         const double curvature = vectors::dot(direction, image, count).real();
         if (!(curvature > 0)) {
             break;
@@ -213,6 +205,33 @@ double StaticCanceller::solve(size_t r, Worker& worker)
         vectors::add_scaled(rest, 1, direction, count);
     }
     return explained;
+}
+
+// Solves one receive antenna's block-Toeplitz normal equations. Refining the solution here, on the
+// sums, is far cheaper than another pass over the blocks.
+double StaticCanceller::solve(size_t r, double least_energy, Worker& worker)
+{
+    const size_t lags = d_layout.lags;
+    cf32* step = &d_steps[r * unknowns()];
+    cf32* explained = worker.vectors[3].data();
+    std::fill_n(step, unknowns(), cf32());
+    double energy = 0;
+    for (int round = 0; round < max_solves; ++round) {
+        for (size_t filter = 0; filter < d_drifts * d_layout.tx; ++filter) {
+            std::copy_n(&d_sums[(filter * d_layout.rx + r) * lags], lags,
+                        &worker.vectors[0][filter * lags]);
+        }
+        if (round > 0) {
+            apply(d_normal, step, explained, worker);
+            vectors::add_scaled(explained, -1, worker.vectors[0].data(), unknowns());
+        }
+        const double gain = descend(step, worker);
+        energy += gain;
+        if (gain < std::max(least_energy, 1e-12 * energy)) {
+            break;
+        }
+    }
+    return energy;
 }
 
 bool StaticCanceller::refit(double least_energy)
@@ -232,7 +251,7 @@ bool StaticCanceller::refit(double least_energy)
     Worker& worker = d_workers.front();
     double energy = 0;
     for (size_t r = 0; r < d_layout.rx; ++r) {
-        energy += solve(r, worker);
+        energy += solve(r, least_energy, worker);
     }
     if (!(energy > least_energy)) {
         return false;
@@ -269,9 +288,6 @@ void StaticCanceller::subtract_block(size_t at, Worker& worker)
     const cf32* sent = d_correlations.sent(block);
     cf32* taps = worker.spectra.data();
     cf32* line = worker.line.data();
-    if (!d_removed_anything) {
-        std::fill_n(&d_removed[at * d_layout.block_values()], d_layout.block_values(), cf32());
-    }
     for (size_t r = 0; r < d_layout.rx; ++r) {
         std::array<const cf32*, max_drifts> steps{};
         std::array<cf32, max_drifts> weights;
@@ -287,10 +303,10 @@ void StaticCanceller::subtract_block(size_t at, Worker& worker)
             }
             worker.fft.inverse(line, line);
             const size_t pair = (i * d_layout.rx + r) * lags;
-            const std::array<cf32*, 2> outputs{d_correlations.received(block) + pair,
-                                               &d_removed[at * d_layout.block_values() + pair]};
-            const std::array<cf32, 2> signs{-1, 1};
-            vectors::mix(&line, 1, signs.data(), outputs.data(), 2, lags, true);
+            cf32* removed = &d_removed[at * d_layout.block_values() + pair];
+            const cf32 whole = 1;
+            vectors::mix(&line, 1, &whole, &removed, 1, lags, d_removed_anything);
+            vectors::add_scaled(line, -1, d_correlations.received(block) + pair, lags);
         }
     }
 }

@@ -19,8 +19,8 @@ public:
     StaticCanceller(const DwellLayout& layout, BlockCorrelations& correlations, size_t threads,
                     double sample_rate_hz);
 
-    /// Once the correlations are closed. `spread_samples` is the dwell's effective length.
-    void start(double centre, double spread_samples);
+    /// Once the correlations are closed.
+    void start();
     /// One pass over what is left. Returns false, with nothing changed, if the static returns that
     /// it finds have less than `least_energy`.
     bool refit(double least_energy);
@@ -43,14 +43,15 @@ private:
         VectorFft fft;
         AlignedVector<cf32> spectra;
         AlignedVector<cf32> line;
-        std::array<AlignedVector<cf32>, 3> vectors; ///< Of conjugate gradients
+        std::array<AlignedVector<cf32>, 4> vectors; ///< Of conjugate gradients
     };
 
     size_t unknowns() const { return d_drifts * d_layout.tx * d_layout.lags; }
-    void make_polynomials(double centre, double spread_samples);
+    void make_polynomials();
     void sum_normal_matrix();
-    void apply_normal_matrix(const cf32* taps, cf32* out, Worker& worker) const;
-    double solve(size_t r, Worker& worker);
+    void apply(const AlignedVector<cf32>& matrix, const cf32* taps, cf32* out, Worker& worker) const;
+    double solve(size_t r, double least_energy, Worker& worker);
+    double descend(cf32* step, Worker& worker) const;
     void subtract_block(size_t at, Worker& worker);
     bool shows_phase_noise() const;
 
@@ -62,6 +63,7 @@ private:
     std::array<AlignedVector<cf32>, max_drifts> d_polynomials;
     std::array<AlignedVector<cf32>, max_drifts> d_weighted_polynomials;
     AlignedVector<cf32> d_normal; ///< [drift][drift][tx][tx][bin]
+    AlignedVector<cf32> d_hermitian; ///< Its Hermitian part
     float d_ridge = 0;
     AlignedVector<cf32> d_sums;         ///< [drift][tx][rx][lag]
     AlignedVector<cf32> d_steps;        ///< [rx][drift][tx][lag]
