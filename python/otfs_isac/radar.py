@@ -17,6 +17,8 @@ from .waveform import native_arrays, native_waveform
 Report = dict[str, Any]
 
 _MAX_THREADS = 1024
+_HARDWARE_DYNAMIC_RANGE_DB = 25.0  # Suits channels that differ by a few degrees
+_IDEAL_DYNAMIC_RANGE_DB = 200.0
 
 
 class ChannelCalibration(Protocol):
@@ -58,6 +60,10 @@ def radar_settings(
             np.ravel(calibration.tx_delays_samples).tolist(),
             np.ravel(calibration.rx_delays_samples).tolist(),
         )
+    dynamic_range_db = radar.cell_dynamic_range_db
+    if dynamic_range_db is None:
+        on_hardware = calibration is not None or radar.remove_static
+        dynamic_range_db = _HARDWARE_DYNAMIC_RANGE_DB if on_hardware else _IDEAL_DYNAMIC_RANGE_DB
     return native.RadarSettings(
         waveform=native_waveform(config),
         arrays=native_arrays(config),
@@ -74,6 +80,7 @@ def radar_settings(
         loop_delay_samples=loop_delay_samples,
         calibration=channels,
         threads=threads,
+        cell_dynamic_range_db=dynamic_range_db,
     )
 
 

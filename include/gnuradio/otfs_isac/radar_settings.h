@@ -42,6 +42,8 @@ struct OTFS_ISAC_API RadarSettings {
     double loop_delay_samples = 0;
     ChannelCalibration calibration;
     size_t threads = 1;
+    /// A peak this far below a target, in its own range-velocity cell, is taken for array errors.
+    double cell_dynamic_range_db = 200;
 
     double range_per_sample_m() const { return speed_of_light_mps / (2 * waveform.sample_rate_hz); }
     double max_delay_samples() const { return max_range_m / range_per_sample_m(); }

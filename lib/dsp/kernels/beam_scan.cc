@@ -56,8 +56,9 @@ HWY_INLINE void weighted_sums(const float* lines, size_t stride, const cf32* wei
         for (size_t sum = 0; sum < Outputs * tile_vectors; ++sum) {
             const Complexes weight = broadcast(weights[sum / tile_vectors * count + index]);
             const Complexes value = load_line(lines, sum % tile_vectors * lanes);
-            sums[sum] = {hn::NegMulAdd(weight.im, value.im, hn::MulAdd(weight.re, value.re, sums[sum].re)),
-                         hn::MulAdd(weight.im, value.re, hn::MulAdd(weight.re, value.im, sums[sum].im))};
+            sums[sum] = {
+                hn::NegMulAdd(weight.im, value.im, hn::MulAdd(weight.re, value.re, sums[sum].re)),
+                hn::MulAdd(weight.im, value.re, hn::MulAdd(weight.re, value.im, sums[sum].im))};
         }
     }
 #pragma GCC unroll 8
@@ -85,8 +86,8 @@ HWY_INLINE void combine_lines(const float* lines, size_t stride, const cf32* wei
 
 // Reads `count` columns of each pair, `stride` apart, and writes a line for each beam. The same
 // from `ahead`, unless that is null, are fetched for the next call.
-void form_beams(const BeamSet& set, const cf32* cells, size_t stride, size_t count, const cf32* ahead, float* work,
-                float* beams)
+void form_beams(const BeamSet& set, const cf32* cells, size_t stride, size_t count,
+                const cf32* ahead, float* work, float* beams)
 {
     const size_t pairs = set.coarse_elements * set.fine_elements;
     for (size_t pair = 0; pair < pairs; ++pair) {
@@ -113,7 +114,8 @@ void form_beams(const BeamSet& set, const cf32* cells, size_t stride, size_t cou
     for (size_t first = 0; first < set.group_ends.size(); first += 2) {
         const size_t groups = std::min<size_t>(2, set.group_ends.size() - first);
         for (size_t fine = 0; fine < set.fine_elements; ++fine) {
-            combine_lines(work + fine * set.fine_stride * line_floats, set.coarse_stride * line_floats,
+            combine_lines(work + fine * set.fine_stride * line_floats,
+                          set.coarse_stride * line_floats,
                           &set.coarse_weights[first * set.coarse_elements], set.coarse_elements,
                           steered + fine * line_floats, steered_floats, groups);
         }
@@ -176,7 +178,9 @@ void scan_strip(const BeamSet& set, const BeamScan& scan, float* scratch)
     form_beams(set, cells, scan.columns, count, nullptr, scratch, lines);
     for (size_t row = 0; row + 1 < scan.rows; ++row) {
         cells += pairs * scan.columns;
-        form_beams(set, cells, scan.columns, count, row + 2 < scan.rows ? cells + pairs * scan.columns : nullptr, scratch, next_lines);
+        form_beams(set, cells, scan.columns, count,
+                   row + 2 < scan.rows ? cells + pairs * scan.columns : nullptr, scratch,
+                   next_lines);
         pick_beams(scan, set.beams(), row, lines, next_lines);
         std::swap(lines, next_lines);
     }

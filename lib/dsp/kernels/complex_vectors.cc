@@ -65,8 +65,8 @@ HWY_INLINE void mix_tile(const cf32* const* in, size_t inputs, const cf32* weigh
 #pragma GCC unroll 8
     for (size_t sum = 0; sum < Outputs * Vectors; ++sum) {
         by_imaginary[sum] = hn::Zero(float_tag);
-        by_real[sum] =
-            accumulate ? load(out[sum / Vectors] + at + sum % Vectors * width) : hn::Zero(float_tag);
+        by_real[sum] = accumulate ? load(out[sum / Vectors] + at + sum % Vectors * width)
+                                  : hn::Zero(float_tag);
     }
     for (size_t input = 0; input < inputs; ++input) {
 #pragma GCC unroll 8
@@ -74,7 +74,8 @@ HWY_INLINE void mix_tile(const cf32* const* in, size_t inputs, const cf32* weigh
             const Floats value = load(in[input] + at + sum % Vectors * width);
             const cf32& weight = weights[sum / Vectors * inputs + input];
             by_real[sum] = hn::MulAdd(hn::Set(float_tag, weight.real()), value, by_real[sum]);
-            by_imaginary[sum] = hn::MulAdd(hn::Set(float_tag, weight.imag()), value, by_imaginary[sum]);
+            by_imaginary[sum] =
+                hn::MulAdd(hn::Set(float_tag, weight.imag()), value, by_imaginary[sum]);
         }
     }
 #pragma GCC unroll 8
@@ -91,10 +92,12 @@ HWY_INLINE size_t mix_from(size_t at, const cf32* const* in, size_t inputs, cons
     for (; at + Vectors * width <= count; at += Vectors * width) {
         size_t output = 0;
         for (; output + 2 <= outputs; output += 2) {
-            mix_tile<2, Vectors>(in, inputs, weights + output * inputs, out + output, at, accumulate);
+            mix_tile<2, Vectors>(in, inputs, weights + output * inputs, out + output, at,
+                                 accumulate);
         }
         if (output < outputs) {
-            mix_tile<1, Vectors>(in, inputs, weights + output * inputs, out + output, at, accumulate);
+            mix_tile<1, Vectors>(in, inputs, weights + output * inputs, out + output, at,
+                                 accumulate);
         }
     }
     return at;
@@ -162,7 +165,8 @@ cf64 dot_kernel(const cf32* a, const cf32* b, size_t count)
             const Floats right = load(b + at);
             const Floats next_left = load(a + at + width);
             const Floats next_right = load(b + at + width);
-            first = {hn::MulAdd(left, right, first.re), hn::MulAdd(left, swap_parts(right), first.im)};
+            first = {hn::MulAdd(left, right, first.re),
+                     hn::MulAdd(left, swap_parts(right), first.im)};
             second = {hn::MulAdd(next_left, next_right, second.re),
                       hn::MulAdd(next_left, swap_parts(next_right), second.im)};
         }
@@ -220,7 +224,8 @@ vectors::Level level_kernel(const cf32* in, size_t count)
             peak = hn::Max(peak, hn::Max(hn::Abs(first), hn::Abs(second)));
         }
         level.energy += lane_sum(hn::Add(energy.re, energy.im));
-        level.sum += cf64(lane_sum(hn::Mul(sum, alternate(1, 0))), lane_sum(hn::Mul(sum, alternate(0, 1))));
+        level.sum +=
+            cf64(lane_sum(hn::Mul(sum, alternate(1, 0))), lane_sum(hn::Mul(sum, alternate(0, 1))));
     }
     level.peak = hn::GetLane(hn::MaxOfLanes(float_tag, peak));
 #endif
@@ -274,6 +279,11 @@ void mix(const cf32* const* in, size_t inputs, const cf32* weights, cf32* const*
 void add_scaled(const cf32* in, cf32 weight, cf32* out, size_t count)
 {
     mix(&in, 1, &weight, &out, 1, count, true);
+}
+
+void add_constant(cf32 value, cf32* out, size_t count)
+{
+    std::transform(out, out + count, out, [value](cf32 sample) { return sample + value; });
 }
 
 void multiply(const cf32* a, const cf32* b, cf32* out, size_t count)

@@ -14,6 +14,9 @@ void mix(const cf32* const* in, size_t inputs, const cf32* weights, cf32* const*
 /// out += weight * in.
 void add_scaled(const cf32* in, cf32 weight, cf32* out, size_t count);
 
+/// out += value.
+void add_constant(cf32 value, cf32* out, size_t count);
+
 /// out = a * b. `out` may be either input.
 void multiply(const cf32* a, const cf32* b, cf32* out, size_t count);
 

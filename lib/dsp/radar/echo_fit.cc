@@ -333,7 +333,8 @@ bool EchoFit::add(const Position& position, double threshold)
     component.threshold = threshold;
     anchor(component, position);
     Terms projection = d_observation->project(component.slot);
-    if (!(std::norm(projection[term::signal]) > first_look_share * threshold * component.unit_energy()) ||
+    if (!(std::norm(projection[term::signal]) >
+          first_look_share * threshold * component.unit_energy()) ||
         !(component.unit_energy() > 0)) {
         return false;
     }

@@ -14,8 +14,8 @@ constexpr double in_line_cells = 0.4;
 constexpr double unresolved_cells = 0.25;
 constexpr double near_cells = 2.2;
 constexpr double near_share = 1e-3;
-// What errors of a few degrees between channels leave at other angles of a target's own cell.
-constexpr double array_error_share = 3e-3;
+// Each channel has a slightly different filter, which leaves this much at other angles.
+constexpr double filter_error_share = 3e-3;
 // What the model's own approximations leave along a target's delay line.
 constexpr double model_error_share = 3e-7;
 
@@ -43,7 +43,7 @@ bool is_unresolved(const EchoFit& fit, const Component& main, const Component& o
 } // namespace
 
 EchoMerger::EchoMerger(const RadarSettings& settings, size_t capacity)
-    : d_on_hardware(!settings.calibration.rx_gains.empty() || settings.remove_static)
+    : d_array_error_share(std::pow(10, -settings.cell_dynamic_range_db / 10))
 {
     d_remaining.reserve(capacity);
     d_parts.reserve(capacity);
@@ -109,9 +109,8 @@ bool EchoMerger::is_flaw_of(const EchoFit& fit, const Component& main, const Pos
     if (apart.doppler > in_line_cells) {
         return false;
     }
-    // A filter is a sign of hardware too, and each channel has a slightly different one.
-    if ((d_on_hardware || main.shaped) && reached &&
-        share < array_error_share * skirt / filter_skirt(0)) {
+    const double array_errors = std::max(d_array_error_share, main.shaped ? filter_error_share : 0);
+    if (reached && share < array_errors * skirt / filter_skirt(0)) {
         return true;
     }
     return main.shaped && apart.sine < in_line_cells && share < (reached ? 4 : 0.1) * skirt;

@@ -35,7 +35,7 @@ private:
     void add_shaped(const Component& main, Observation& observation);
     void add_parts(Observation& observation, const ArrayModel& array);
 
-    bool d_on_hardware; ///< As far as the settings tell
+    double d_array_error_share;
     std::vector<const Component*> d_remaining;
     std::vector<const Component*> d_parts;
     std::vector<Target> d_targets;

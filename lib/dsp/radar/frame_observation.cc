@@ -11,6 +11,7 @@ namespace gr::otfs_isac::dsp {
 namespace {
 
 constexpr double least_noise_share = 1e-7;
+constexpr double least_offset_share = 0.01;
 // The sidelobes of a target outside the grid are highest within this many cells of its edge.
 constexpr double edge_cells = 1.2;
 
@@ -41,8 +42,8 @@ MapShape map_shape(const CorrelationCube& cube, size_t body)
 FrameObservation::FrameObservation(const RadarSettings& settings, size_t slots, ThreadPool& pool)
     : d_tx(settings.arrays.tx()), d_rx(settings.arrays.rx()),
       d_prefix(settings.waveform.prefix_samples), d_body(settings.waveform.body_samples),
-      d_stride((d_body / 16 + 9) * 16), d_stream(d_prefix + d_body + 2 * context), d_cubes(lay_out_cube(settings)),
-      d_map(map_shape(d_cubes.latest(), d_body), &pool),
+      d_stride((d_body / 16 + 9) * 16), d_stream(d_prefix + d_body + 2 * context),
+      d_cubes(lay_out_cube(settings)), d_map(map_shape(d_cubes.latest(), d_body), &pool),
       d_fft_size(vectors::fft_size_for(d_stream)), d_fft(d_fft_size), d_samples(d_rx * d_stride),
       d_sent(d_tx), d_sent_bodies(d_tx), d_gram(d_tx * d_tx),
       d_waveforms(AlignedAllocator<cf32>().allocate(slots * (term::walk + 1) * d_stride)),
@@ -109,11 +110,28 @@ const CorrelationCube& FrameObservation::correlate()
     return d_cubes.latest();
 }
 
+// Also takes out the receivers' DC offsets. They are judged on the residual, again and again,
+// because a strong echo's own mean would otherwise be taken for one.
+void FrameObservation::measure_residual()
+{
+    double energy = 0;
+    for (cf32* samples : d_residual) {
+        const vectors::Level level = vectors::level(samples, d_body);
+        const double offset_energy = std::norm(level.sum) / double(d_body);
+        if (offset_energy > std::max(least_offset_share, 20 / double(d_body)) * level.energy) {
+            vectors::add_constant(cf32(-level.sum / double(d_body)), samples, d_body);
+            energy += vectors::level(samples, d_body).energy;
+        } else {
+            energy += level.energy;
+        }
+    }
+    d_residual_power = energy / double(d_body * d_array->live_rx());
+}
+
 double FrameObservation::noise_power()
 {
     if (d_residual_power < 0) {
-        d_residual_power = vectors::level(d_samples.data(), d_samples.size()).energy /
-                           double(d_body * d_array->live_rx());
+        measure_residual();
     }
     return std::max(d_residual_power, least_noise_power());
 }

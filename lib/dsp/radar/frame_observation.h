@@ -60,6 +60,7 @@ private:
     {
         return index != term::sine || d_array->tx_spread() > 0;
     }
+    void measure_residual();
     void sent_spectra(const Position& position, size_t count);
     void to_body(cf32* spectrum, double doppler, cf32* out);
     void delay_line(const Position& position);

@@ -42,7 +42,8 @@ Line interpolator(double place, size_t count, bool alternating)
     // Just off a whole number, the general form needs no special case.
     const double whole = std::round(place);
     const auto fraction = float(std::abs(place - whole) < 1e-4 ? 1e-4 : place - whole);
-    float sine = std::sin(float(pi) * fraction) / float(pi) * (std::lround(whole) % 2 == 0 ? 1 : -1);
+    float sine =
+        std::sin(float(pi) * fraction) / float(pi) * (std::lround(whole) % 2 == 0 ? 1 : -1);
     for (size_t index = 0; index < count; ++index, sine = alternating ? sine : -sine) {
         weights[index] = sine / (float(whole) - float(index) + fraction);
     }
@@ -50,7 +51,10 @@ Line interpolator(double place, size_t count, bool alternating)
 }
 
 // A short interpolator passes this share of the noise. Dividing by it leaves peaks unbiased.
-double seen_share(const Line& weights) { return vectors::dot(weights.data(), weights.data(), weights.size()).real(); }
+double seen_share(const Line& weights)
+{
+    return vectors::dot(weights.data(), weights.data(), weights.size()).real();
+}
 
 cf32 weighted(const Line& weights, const cf32* values, size_t stride, size_t count)
 {
@@ -299,7 +303,8 @@ PeakSearch::Peak PeakSearch::refine(const Peak& coarse)
         }
         std::tie(row, power) = peak_near(row, 0.25, 3, [&](double place) {
             const Line weights = interpolator(place, rows, true);
-            return std::norm(weighted(weights, line.data(), 1, rows)) / std::max(seen_share(weights), 0.5);
+            return std::norm(weighted(weights, line.data(), 1, rows)) /
+                   std::max(seen_share(weights), 0.5);
         });
     }
     Peak peak{coarse.position, power, coarse.floor};
@@ -339,7 +344,8 @@ const std::vector<PeakSearch::Peak>& PeakSearch::angle_peaks(const Peak& refined
     cf32* sum = line.data();
     for (size_t pair = 0; pair < d_snapshot.size(); ++pair) {
         for (size_t row = 0; row < d_patch.rows; ++row) {
-            rows[row] = d_cube->at(d_patch.first.row + row, d_patch.first.column) + pair * d_cube->grid.columns;
+            rows[row] = d_cube->at(d_patch.first.row + row, d_patch.first.column) +
+                        pair * d_cube->grid.columns;
         }
         vectors::mix(rows.data(), d_patch.rows, down.data(), &sum, 1, line.size(), false);
         d_snapshot[pair] = gain * cf32(vectors::dot(across.data(), sum, line.size()));

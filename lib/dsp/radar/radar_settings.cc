@@ -72,6 +72,7 @@ void RadarSettings::validate() const
     require_within("radar.false_alarm_probability", false_alarm_probability, 1e-300, 1);
     require_within("radar.cfar_guard_cells", double(cfar.guard_cells), 0, 256);
     require_within("radar.cfar_training_cells", double(cfar.training_cells), 1, 256);
+    require_within("radar.cell_dynamic_range_db", cell_dynamic_range_db, 0, 200);
     require_within("radar.max_targets", double(max_targets), 1, 1024);
     require_within("radar.frames_per_dwell", double(frames_per_dwell), 1, 65536);
     require_within("radar.loop_delay_samples", loop_delay_samples, -1e15, 1e15);

@@ -145,10 +145,11 @@ PYBIND11_MODULE(radar, module)
              "tx_delays_samples"_a = py::list(), "rx_delays_samples"_a = py::list());
     py::class_<RadarSettings>(module, "RadarSettings")
         .def(py::init<Waveform, Arrays, RadarMethod, double, double, double, CfarSettings, size_t,
-                      size_t, bool, double, ChannelCalibration, size_t>(),
+                      size_t, bool, double, ChannelCalibration, size_t, double>(),
              "waveform"_a, "arrays"_a, "method"_a, "max_range_m"_a, "max_speed_mps"_a,
              "false_alarm_probability"_a, "cfar"_a, "max_targets"_a, "frames_per_dwell"_a,
-             "remove_static"_a, "loop_delay_samples"_a, "calibration"_a, "threads"_a)
+             "remove_static"_a, "loop_delay_samples"_a, "calibration"_a, "threads"_a,
+             "cell_dynamic_range_db"_a)
         .def("range_walk_speed_mps", &RadarSettings::range_walk_speed_mps);
     py::class_<LockedRadar>(module, "Radar")
         .def(py::init<const RadarSettings&>())

@@ -43,6 +43,7 @@ class RadarSettings:
         loop_delay_samples: float,
         calibration: ChannelCalibration,
         threads: int,
+        cell_dynamic_range_db: float,
     ) -> None: ...
     def range_walk_speed_mps(self) -> float: ...
 

@@ -58,6 +58,14 @@ class RadarConfig(Section):
         minimum=1,
         maximum=1024,
     )
+    cell_dynamic_range_db: float | None = key(
+        "`coherent` drops peaks this far below a target in its own range-velocity cell. Errors "
+        "between the channels put them there, at other angles.",
+        None,
+        minimum=0,
+        maximum=200,
+        default_doc="25 with a calibration or static removal, otherwise no limit",
+    )
     frames_per_dwell: int = key("Frames integrated coherently.", 1, minimum=1, maximum=65536)
     remove_static: bool = key(
         "Remove leakage and fixed reflectors, and with them whatever moves slower than about one "

@@ -60,6 +60,7 @@ BlockCorrelations::BlockCorrelations(const DwellLayout& layout, const RadarSetti
     d_batch.assign(batch, {{layout.tx, AlignedVector<cf32>(run + 2 * d_context)},
                            {layout.rx, AlignedVector<cf32>(run)}});
     d_mean_sent.resize(spectra());
+    d_sent_sums.resize(layout.blocks * layout.tx);
     d_filled.reserve(layout.blocks);
     for (cf32& gain : d_scaled_filter) {
         gain /= float(layout.bins);
@@ -165,6 +166,8 @@ void BlockCorrelations::correlate_piece(size_t block, const Run& run, Worker& wo
         shifted[i] = &run.tx[i][d_context + at];
         cf32* plain = &worker.windows[i * d_piece];
         cf32* ramped = plain + d_layout.tx * d_piece;
+        cf64& sum = d_sent_sums[block * d_layout.tx + i];
+        sum = (d_sums[block].samples > 0 ? sum : 0) + vectors::level(shifted[i], count).sum;
         windows[i] = shifted[i];
         windows[d_layout.tx + i] = ramped;
         if (count < d_piece) {
@@ -284,7 +287,8 @@ void BlockCorrelations::summarise()
         block.time = (block.centre - d_centre) / d_layout.dwell_samples;
         by_chance += block.energy * block.energy / block.samples;
         for (size_t square = 0; square < squares(); ++square) {
-            deviation += std::norm(gram(block)[square] - d_total_gram[square] * block.energy / energy);
+            deviation +=
+                std::norm(gram(block)[square] - d_total_gram[square] * block.energy / energy);
         }
     }
     d_steady = deviation < 5 * by_chance;

@@ -56,6 +56,12 @@ public:
     const cf64* gram() const { return d_total_gram.data(); }
     const cf64* gram(const Block& block) const { return &d_grams[block.index * squares()]; }
 
+    /// [tx]: the sums of the sent samples, through which a DC offset enters `received`.
+    const cf64* sent_sums(const Block& block) const
+    {
+        return &d_sent_sums[block.index * d_layout.tx];
+    }
+
     /// [tx][rx][lag]. Cancellation works on this in place.
     cf32* received(const Block& block)
     {
@@ -125,6 +131,7 @@ private:
     double d_spread = 0;
     bool d_steady = false;
     AlignedVector<cf32> d_mean_sent;
+    std::vector<cf64> d_sent_sums;
     std::vector<cf64> d_grams;
     std::vector<cf64> d_total_gram;
     AlignedVector<cf32> d_received;

@@ -26,8 +26,12 @@ DwellEchoes::DwellEchoes(const DwellLayout& layout, BlockCorrelations& correlati
     const AlignedVector<cf32> line(layout.bins);
     const AlignedVector<cf32> series(layout.blocks);
     const AlignedVector<cf32> lags(layout.lags);
-    d_slots.assign(slots, {{}, {}, {}, line, line, lags, series, {series, series, series}, series, {}});
-    d_workers.assign(threads, {VectorFft(layout.bins), {line, line}, std::nullopt, {lags, lags},
+    d_slots.assign(slots,
+                   {{}, {}, {}, line, line, lags, series, {series, series, series}, series, {}});
+    d_workers.assign(threads, {VectorFft(layout.bins),
+                               {line, line},
+                               std::nullopt,
+                               {lags, lags},
                                std::vector<const cf32*>(layout.pairs())});
     d_block_projections.fill(series);
 }
@@ -211,7 +215,8 @@ Profile DwellEchoes::profile(size_t index)
         }
         vectors::correlate_add(slot.lag_phases.data(), line, line, d_layout.lags, false);
         worker.fft.forward(line, line);
-        vectors::delay_spectrum(line, 1 / double(bins), -double(steps) * PlacedEcho::walk_step, line, bins);
+        vectors::delay_spectrum(line, 1 / double(bins), -double(steps) * PlacedEcho::walk_step,
+                                line, bins);
         vectors::correlate_add(slot.filter.data(), line, sum, bins, true);
     }
     worker.fft.inverse(sum, sum);
@@ -277,8 +282,10 @@ TermProducts DwellEchoes::products(size_t left_index, size_t right_index)
             // The slope is imaginary, so conjugating the left one changes its sign.
             const cf64 in_block =
                 (one == PlacedEcho::delay_slope ? -1.0 : 1.0) *
-                    in_delay[size_t(one == PlacedEcho::delay_slope) + size_t(other == PlacedEcho::delay_slope)] *
-                    in_space[size_t(one == PlacedEcho::sine_slope)][size_t(other == PlacedEcho::sine_slope)] -
+                    in_delay[size_t(one == PlacedEcho::delay_slope) +
+                             size_t(other == PlacedEcho::delay_slope)] *
+                    in_space[size_t(one == PlacedEcho::sine_slope)]
+                            [size_t(other == PlacedEcho::sine_slope)] -
                 static_weight * left.on_static[one] * std::conj(right.on_static[other]);
             products[p][q] = std::conj(forms[p].factor) * forms[q].factor * in_block *
                              in_time[forms[p].power][forms[q].power];

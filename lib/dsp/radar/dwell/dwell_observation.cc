@@ -18,6 +18,7 @@ constexpr std::array<double, StaticCanceller::max_drifts + 1> notch_cells{0, 0.8
 constexpr double sidelobe_share = 0.1;
 // No target reaches this many of the first lags.
 constexpr size_t empty_lags = 16;
+constexpr double least_offset_share = 0.02;
 // Less walk than this, in cells, is left to the fit.
 constexpr double doubtful_walk_cells = 0.15;
 
@@ -32,7 +33,8 @@ DwellObservation::DwellObservation(const RadarSettings& settings, size_t slots, 
                       ? std::make_unique<StaticCanceller>(d_layout, d_correlations, pool.size(),
                                                           settings.waveform.sample_rate_hz)
                       : nullptr),
-      d_echoes(d_layout, d_correlations, d_canceller.get(), slots + 1, pool.size()), d_subtractor(d_layout, d_correlations, pool.size()), d_probe(slots),
+      d_echoes(d_layout, d_correlations, d_canceller.get(), slots + 1, pool.size()),
+      d_subtractor(d_layout, d_correlations, pool.size()), d_probe(slots),
       d_slow_fft(d_layout.blocks, Fft::forward), d_cubes({d_layout.grid, d_layout.tx, d_layout.rx})
 {
     const AlignedVector<cf32> line(d_layout.blocks);
@@ -86,11 +88,13 @@ void DwellObservation::remove_static()
     d_gain_is_stale = true;
     for (int pass = 0; pass < max_static_passes; ++pass) {
         follow_gain();
-        if (!d_canceller->refit(least_static_energy * noise_power())) {
+        const bool had_offsets = pass > 0 && remove_offsets();
+        if (d_canceller->refit(least_static_energy * noise_power())) {
+            d_residual_power = -1;
+            d_gain_is_stale = true;
+        } else if (!(pass == 0 ? remove_offsets() : had_offsets)) {
             break;
         }
-        d_residual_power = -1;
-        d_gain_is_stale = true;
     }
     follow_gain();
     d_static_is_stale = false;
@@ -105,6 +109,39 @@ void DwellObservation::follow_gain()
     }
 }
 
+// The receivers' DC offsets, which are the same at every lag. Returns whether there were any.
+bool DwellObservation::remove_offsets()
+{
+    const auto& blocks = d_correlations.blocks();
+    const size_t lags = d_layout.lags;
+    std::array<cf64, max_antennas> offsets{};
+    double weight = 0;
+    for (size_t at = 0; at < blocks.size(); at += d_correlations.sampling_step()) {
+        for (size_t pair = 0; pair < d_layout.pairs(); ++pair) {
+            const cf64 sent = d_correlations.sent_sums(blocks[at])[pair / d_layout.rx];
+            offsets[pair % d_layout.rx] +=
+                sent * vectors::level(d_correlations.received(blocks[at]) + pair * lags, lags).sum;
+            weight += std::norm(sent) * double(lags) / double(d_layout.rx);
+        }
+    }
+    // What an offset adds to the floor follows what was sent at DC.
+    const double sampled = d_array->sent_energy() / double(d_correlations.sampling_step());
+    const double least = least_offset_share * noise_power() * sampled * double(lags) * weight;
+    if (std::none_of(offsets.begin(), offsets.end(),
+                     [&](cf64 sum) { return std::norm(sum) > least; })) {
+        return false;
+    }
+    d_correlations.for_each([&](size_t at, size_t /*worker*/) {
+        for (size_t pair = 0; pair < d_layout.pairs(); ++pair) {
+            const cf64 sent = d_correlations.sent_sums(blocks[at])[pair / d_layout.rx];
+            vectors::add_constant(cf32(-offsets[pair % d_layout.rx] * std::conj(sent) / weight),
+                                  d_correlations.received(blocks[at]) + pair * lags, lags);
+        }
+    });
+    d_residual_power = -1;
+    return true;
+}
+
 void DwellObservation::measure_residual()
 {
     const auto& blocks = d_correlations.blocks();
@@ -116,8 +153,8 @@ void DwellObservation::measure_residual()
         sent += blocks[at].energy;
         everywhere += vectors::level(values, d_layout.block_values()).energy;
         for (size_t pair = 0; pair < d_layout.pairs(); ++pair) {
-            where_empty += vectors::dot(values + pair * d_layout.lags, values + pair * d_layout.lags,
-                                        empty_lags)
+            where_empty += vectors::dot(values + pair * d_layout.lags,
+                                        values + pair * d_layout.lags, empty_lags)
                                .real();
         }
     }
@@ -199,6 +236,8 @@ const CorrelationCube& DwellObservation::correlate()
 {
     if (d_static_is_stale) {
         remove_static();
+    } else if (!d_canceller) {
+        remove_offsets();
     }
     const size_t batches = (d_cubes.grid().columns + column_batch - 1) / column_batch;
     cf32* cube = d_cubes.next();

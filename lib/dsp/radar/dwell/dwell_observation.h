@@ -46,6 +46,7 @@ private:
     };
 
     void measure_residual();
+    bool remove_offsets();
     bool may_leave_sidelobes(size_t slot, const Terms& weights);
     void remove_static();
     void follow_gain();
@@ -66,7 +67,7 @@ private:
 
     const ArrayModel* d_array = nullptr;
     double d_received_power = 0;
-    double d_residual_power = 0; ///< Negative while it is out of date
+    double d_residual_power = 0;     ///< Negative while it is out of date
     double d_sidelobe_allowance = 0; ///< The power that data sidelobes may have, in all
     double d_sidelobe_power = 0;     ///< Of those that were left in
     bool d_static_is_stale = false;

@@ -29,15 +29,18 @@ struct PlacedEcho {
                  {plain, 2, {0, pi}}}};
     }
 
-    long walk_steps(double time) const { return std::lround(position[term::walk] * time / walk_step); }
+    long walk_steps(double time) const
+    {
+        return std::lround(position[term::walk] * time / walk_step);
+    }
 
     Position position{};
     std::array<cf32, 2 * max_antennas> tx{}; ///< The steering vector, then its slope
     std::array<cf32, 2 * max_antennas> rx{};
-    AlignedVector<cf32> filter;     ///< [bin]: band filter, taps, and delay from the first lag
+    AlignedVector<cf32> filter;        ///< [bin]: band filter, taps, and delay from the first lag
     AlignedVector<cf32> sloped_filter; ///< Its slope in delay
-    AlignedVector<cf32> lag_phases; ///< [lag]: the Doppler phase from the echo's own delay
-    AlignedVector<cf32> phasors;    ///< [block]: the Doppler phase and loss
+    AlignedVector<cf32> lag_phases;    ///< [lag]: the Doppler phase from the echo's own delay
+    AlignedVector<cf32> phasors;       ///< [block]: the Doppler phase and loss
     /// The phasors times each power of time, made deaf to static returns.
     std::array<AlignedVector<cf32>, time_powers> weights;
     AlignedVector<cf32> shares; ///< [block]: the root of its share of the echo's energy

@@ -23,10 +23,11 @@ StaticCanceller::StaticCanceller(const DwellLayout& layout, BlockCorrelations& c
                                  size_t threads, double sample_rate_hz)
     : d_layout(layout), d_correlations(correlations), d_sample_rate_hz(sample_rate_hz),
       d_normal(max_drifts * max_drifts * layout.tx * layout.tx * layout.bins),
-      d_hermitian(d_normal.size()), d_sums(max_drifts * layout.block_values()), d_steps(d_sums.size()),
-      d_step_spectra(max_drifts * layout.pairs() * layout.bins), d_mean_taps(layout.block_values()),
-      d_signature(layout.block_values()), d_removed(layout.blocks * layout.block_values()),
-      d_phases(layout.blocks), d_gain_errors(layout.blocks)
+      d_hermitian(d_normal.size()), d_sums(max_drifts * layout.block_values()),
+      d_steps(d_sums.size()), d_step_spectra(max_drifts * layout.pairs() * layout.bins),
+      d_mean_taps(layout.block_values()), d_signature(layout.block_values()),
+      d_removed(layout.blocks * layout.block_values()), d_phases(layout.blocks),
+      d_gain_errors(layout.blocks)
 {
     d_polynomials.fill(AlignedVector<cf32>(layout.blocks));
     d_weighted_polynomials = d_polynomials;
@@ -143,7 +144,8 @@ void StaticCanceller::sum_normal_matrix()
         const size_t transposed = entry - square + square % tx * tx + square / tx;
         for (size_t bin = 0; bin < bins; ++bin) {
             d_hermitian[entry * bins + bin] =
-                (d_normal[entry * bins + bin] + std::conj(d_normal[transposed * bins + bin])) / 2.0F;
+                (d_normal[entry * bins + bin] + std::conj(d_normal[transposed * bins + bin])) /
+                2.0F;
         }
     }
 }

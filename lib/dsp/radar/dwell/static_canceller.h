@@ -49,7 +49,8 @@ private:
     size_t unknowns() const { return d_drifts * d_layout.tx * d_layout.lags; }
     void make_polynomials();
     void sum_normal_matrix();
-    void apply(const AlignedVector<cf32>& matrix, const cf32* taps, cf32* out, Worker& worker) const;
+    void apply(const AlignedVector<cf32>& matrix, const cf32* taps, cf32* out,
+               Worker& worker) const;
     double solve(size_t r, double least_energy, Worker& worker);
     double descend(cf32* step, Worker& worker) const;
     void subtract_block(size_t at, Worker& worker);
@@ -62,7 +63,7 @@ private:
     /// [drift][block], orthonormal under the blocks' shares of the sent energy; then times those.
     std::array<AlignedVector<cf32>, max_drifts> d_polynomials;
     std::array<AlignedVector<cf32>, max_drifts> d_weighted_polynomials;
-    AlignedVector<cf32> d_normal; ///< [drift][drift][tx][tx][bin]
+    AlignedVector<cf32> d_normal;    ///< [drift][drift][tx][tx][bin]
     AlignedVector<cf32> d_hermitian; ///< Its Hermitian part
     float d_ridge = 0;
     AlignedVector<cf32> d_sums;         ///< [drift][tx][rx][lag]
