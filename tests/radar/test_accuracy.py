@@ -25,7 +25,8 @@ def test_third_target_at_minus_30_db(preset, moved):
 
 @pytest.mark.parametrize("snr_db", [-15, 10])
 def test_errors_meet_the_bound_and_the_stated_deviations(snr_db):
-    row = evaluate.accuracy(small_config(4, 4), trials(150), snr_db)
+    config = small_config(4, 4).changed({"scene.range_walk": False})  # As in the NumPy air
+    row = evaluate.accuracy(config, trials(150), snr_db)
     assert row["found"] == 1
     assert np.all((row["RMSE / bound"] > 0.8) & (row["RMSE / bound"] < 1.2))
     assert row["real / stated"] == pytest.approx([1, 1, 1], abs=0.25)

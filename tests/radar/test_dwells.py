@@ -107,6 +107,7 @@ def test_static_removal_follows_drift_phase_noise_and_dc(room, rng):
         [*range(10), *range(40, FRAMES)],
         range(0, FRAMES, 2),
         range(FRAMES // 2, FRAMES),
+        [*range(8), *range(FRAMES - 8, FRAMES)],
     ],
 )
 def test_missing_frames_leave_the_rest_at_their_true_times(room, frames):

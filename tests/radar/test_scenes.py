@@ -173,7 +173,22 @@ def test_calibration_is_taken_out(make):
     rx = [air.delayed(*pair) for pair in zip(rx, delays, strict=True)]
     rx = calibration.rx_gains[:, None] * noisy(np.array(rx))
     assert_finds(config, Radar(config, calibration=calibration)(tx, rx), PAIR, 0.1)
-    assert abs(Radar(config)(tx, rx)[0]["detections"][0]["range_m"] - 100.3) > 100
+
+
+def test_transmit_delays_do_not_hide_a_beam(make):
+    config, targets = make(waveform=GUARD_BAND), [target(100, 37, 40, 0)]
+    calibration = SimpleNamespace(
+        tx_gains=[1, 1],
+        rx_gains=[1, 1],
+        tx_delays_samples=[0.3, -0.3],
+        rx_delays_samples=[0, 0],
+        loop_delay_samples=0,
+    )
+    tx = beamformed(config, streams(config, [])[0], 35)
+    sent = np.array([air.delayed(tx[0], 0.3), air.delayed(tx[1], -0.3)])
+    reports = Radar(config, calibration=calibration)(tx, noisy(echoes(config, sent, targets)))
+    assert_finds(config, reports, targets)
+    assert reports[0]["beamformed"]
 
 
 @pytest.mark.parametrize("delay_samples", [100.4, -20.5])

@@ -66,7 +66,7 @@ ArrayModel::ArrayModel(const Arrays& arrays)
     update(orthogonal.data(), std::vector<bool>(rx(), true));
 }
 
-void ArrayModel::update(const cf64* gram, const std::vector<bool>& rx_alive)
+void ArrayModel::update(const cf64* gram, const std::vector<bool>& rx_alive, const cf64* undelayed)
 {
     std::copy_n(gram, d_gram.size(), d_gram.begin());
     d_rx_alive = rx_alive;
@@ -75,7 +75,7 @@ void ArrayModel::update(const cf64* gram, const std::vector<bool>& rx_alive)
     for (size_t i = 0; i < tx(); ++i) {
         d_sent_energy += d_gram[i * tx() + i].real();
     }
-    find_principal_beam();
+    find_principal_beam(undelayed != nullptr ? undelayed : gram);
     d_tx_spread = d_beamformed ? 0 : spread(d_tx_positions, [&](size_t i) {
         return d_gram[i * tx() + i].real();
     });
@@ -83,24 +83,26 @@ void ArrayModel::update(const cf64* gram, const std::vector<bool>& rx_alive)
     find_period();
 }
 
-void ArrayModel::find_principal_beam()
+void ArrayModel::find_principal_beam(const cf64* gram)
 {
     // Every column of a rank-one matrix is its eigenvector.
     size_t strongest = 0;
+    double energy = 0;
     for (size_t i = 0; i < tx(); ++i) {
-        if (d_gram[i * tx() + i].real() > d_gram[strongest * tx() + strongest].real()) {
+        energy += gram[i * tx() + i].real();
+        if (gram[i * tx() + i].real() > gram[strongest * tx() + strongest].real()) {
             strongest = i;
         }
     }
     double norm = 0;
     for (size_t i = 0; i < tx(); ++i) {
-        norm += std::norm(d_gram[i * tx() + strongest]);
+        norm += std::norm(gram[i * tx() + strongest]);
     }
     for (size_t i = 0; i < tx(); ++i) {
-        d_beam[i] = norm > 0 ? cf32(d_gram[i * tx() + strongest] / std::sqrt(norm)) : cf32();
+        d_beam[i] = norm > 0 ? cf32(gram[i * tx() + strongest] / std::sqrt(norm)) : cf32();
     }
-    d_beamformed = tx() > 1 && tx_product(d_beam.data(), d_beam.data()).real() >
-                                   (1 - rank_one_remainder) * d_sent_energy;
+    d_beamformed = tx() > 1 && gram_product(gram, d_beam.data(), d_beam.data(), tx()).real() >
+                                   (1 - rank_one_remainder) * energy;
 }
 
 void ArrayModel::find_period()
@@ -159,17 +161,22 @@ void ArrayModel::rx_steering(double sine, cf32* steering, cf32* slope) const
     }
 }
 
-cf64 ArrayModel::tx_product(const cf32* left, const cf32* right) const
+cf64 gram_product(const cf64* gram, const cf32* left, const cf32* right, size_t size)
 {
     cf64 product = 0;
-    for (size_t i = 0; i < tx(); ++i) {
+    for (size_t i = 0; i < size; ++i) {
         cf64 row = 0;
-        for (size_t j = 0; j < tx(); ++j) {
-            row += d_gram[i * tx() + j] * cf64(right[j]);
+        for (size_t j = 0; j < size; ++j) {
+            row += gram[i * size + j] * cf64(right[j]);
         }
         product += std::conj(cf64(left[i])) * row;
     }
     return product;
+}
+
+cf64 ArrayModel::tx_product(const cf32* left, const cf32* right) const
+{
+    return gram_product(d_gram.data(), left, right, tx());
 }
 
 double ArrayModel::echo_energy(double sine) const

@@ -16,7 +16,9 @@ public:
     explicit ArrayModel(const Arrays& arrays);
 
     /// `gram[i * tx + j]` is the sum of conj(s_i) s_j. Dead receivers get no weight.
-    void update(const cf64* gram, const std::vector<bool>& rx_alive);
+    /// `undelayed` is the same before the channels' delays, which hide a beam; it may be null.
+    void update(const cf64* gram, const std::vector<bool>& rx_alive,
+                const cf64* undelayed = nullptr);
 
     size_t tx() const { return d_tx_positions.size(); }
     size_t rx() const { return d_rx_positions.size(); }
@@ -53,7 +55,7 @@ public:
     double likeliest_sine(double sine, std::vector<double>& aliases) const;
 
 private:
-    void find_principal_beam();
+    void find_principal_beam(const cf64* gram);
     void find_period();
     double beam_gain(double sine) const;
 
@@ -69,6 +71,9 @@ private:
     double d_rx_spread = 0;
     double d_period = 0;
 };
+
+/// left^H gram right, for vectors of `size` elements.
+cf64 gram_product(const cf64* gram, const cf32* left, const cf32* right, size_t size);
 
 inline constexpr size_t max_antennas = 64; ///< On each side
 

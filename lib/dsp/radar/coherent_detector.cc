@@ -6,7 +6,7 @@
 namespace gr::otfs_isac::dsp {
 namespace {
 
-constexpr int max_rounds = 16;
+constexpr int max_rounds = 10;
 // Interpolation in the cube sees at least this share of a peak: before its angle is refined, after.
 constexpr double plane_share = 0.62;
 constexpr double refined_share = 0.78;

@@ -13,7 +13,8 @@ constexpr double ridge = 3e-3;
 constexpr size_t steps_per_sample = 4;
 // Taps are least certain at the band's edge, so their response is read through a narrower band.
 constexpr double read_widening = 1.1;
-constexpr double skirt_margin = 2;
+// A recursive filter rings for longer than a symmetric one.
+constexpr double skirt_margin = 5;
 
 } // namespace
 

@@ -314,8 +314,10 @@ double EchoFit::update_taps(Component& component)
     return gain;
 }
 
-void EchoFit::converge(const Group& group)
+void EchoFit::refit(size_t index)
 {
+    std::fill(d_visited.begin(), d_visited.end(), false);
+    const Group group = group_around(index);
     Progress progress;
     for (int round = 0; round < max_group_steps; ++round) {
         d_noise = d_observation->noise_power();
@@ -353,8 +355,7 @@ bool EchoFit::add(const Position& position, double threshold)
         return other.slot != component.slot && overlap(component.anchor, other.position()) > 0.15;
     };
     if (std::any_of(d_components.begin(), d_components.end(), is_close)) {
-        std::fill(d_visited.begin(), d_visited.end(), false);
-        converge(group_around(index));
+        refit(index);
     }
     return true;
 }

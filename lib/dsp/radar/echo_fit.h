@@ -52,6 +52,8 @@ public:
 
     /// Subtracts an echo near `position` if the residual holds nearly `threshold` of energy there.
     bool add(const Position& position, double threshold);
+    /// Fits one component and its close neighbours until they agree.
+    void refit(size_t index);
     void remove(size_t index);
     /// Gives a component free taps.
     void shape(size_t index);
@@ -75,7 +77,6 @@ private:
     void move(Component& component, cf64 amplitude, const Position& offset);
     void anchor(Component& component, const Position& position);
     double update_taps(Component& component);
-    void converge(const Group& group);
     bool prune();
 
     Observation* d_observation = nullptr;

@@ -13,6 +13,7 @@ namespace {
 constexpr double in_line_cells = 0.4;
 constexpr double unresolved_cells = 0.25;
 constexpr double near_cells = 2.2;
+constexpr double ringing_cells = 8;
 constexpr double near_share = 1e-3;
 // Each channel has a slightly different filter, which leaves this much at other angles.
 constexpr double filter_error_share = 3e-3;
@@ -68,6 +69,10 @@ bool EchoMerger::absorb_if_filtered(EchoFit& fit, Observation& observation,
     if (index == components.size()) {
         return false;
     }
+    // An echo that has not settled leaves a residue that looks like a filter's.
+    if (!components[index].settled) {
+        fit.refit(index);
+    }
     const Position centre = components[index].position();
     FilterTest test(observation.profile(centre), observation.autocorrelation(centre),
                     observation.grid().columns_per_cell, floor);
@@ -77,7 +82,8 @@ bool EchoMerger::absorb_if_filtered(EchoFit& fit, Observation& observation,
             test.restore(other.amplitude, other.position()[term::delay] - centre[term::delay]);
         }
     }
-    if (!test.is_filter(position[term::delay] - centre[term::delay])) {
+    const double delay = position[term::delay] - centre[term::delay];
+    if (test.leftover_energy(delay) < energy / 2 || !test.is_filter(delay)) {
         return false;
     }
     // The taps take over the pieces. A true target among them stays as a peak in the taps.
@@ -87,7 +93,7 @@ bool EchoMerger::absorb_if_filtered(EchoFit& fit, Observation& observation,
         const bool is_piece =
             part.energy() < 4 * filter_skirt(apart.delay) * components[index].energy();
         if (other - 1 != index && !part.shaped && in_line(fit, centre, part.position()) &&
-            (is_piece || std::abs(apart.delay) < near_cells)) {
+            (is_piece || std::abs(apart.delay) < ringing_cells)) {
             fit.remove(other - 1);
             index -= other - 1 < index ? 1 : 0;
         }

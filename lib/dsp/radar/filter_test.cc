@@ -14,6 +14,7 @@ constexpr double most_left_by_noise = 28;
 // The share of what one echo leaves that two true ones may still leave, as they are tried on a
 // grid.
 constexpr double most_left_by_pair = 0.1;
+constexpr double most_left_by_peak = 0.2;
 constexpr double least_mirror_energy = 4;
 constexpr double least_mirror_share = 0.2;
 // Two targets must fit better than a filter by this much.
@@ -135,13 +136,20 @@ double FilterTest::low_pass_energy(double cutoff, int order) const
     return energy;
 }
 
+double FilterTest::leftover_energy(double delay) const
+{
+    return std::norm(at_delay(d_leftover, delay)) / at_delay(d_power, 0).real();
+}
+
 bool FilterTest::is_filter(double delay) const
 {
-    const double unit = at_delay(d_power, 0).real();
     if (std::abs(delay) > (pair_cells - 0.5) * d_cell) {
-        const double mirror = std::norm(at_delay(d_leftover, -delay));
-        return mirror > least_mirror_energy * d_floor * unit &&
-               mirror > least_mirror_share * std::norm(at_delay(d_leftover, delay));
+        // One more target would leave nothing else nearby. A recursive filter rings on one side.
+        const double elsewhere = d_nearby_energy - leftover_energy(delay);
+        return (std::abs(delay) < nearby_cells * d_cell &&
+                elsewhere > most_left_by_noise * d_floor + most_left_by_peak * d_nearby_energy) ||
+               leftover_energy(-delay) > std::max(least_mirror_energy * d_floor,
+                                                  least_mirror_share * leftover_energy(delay));
     }
     // Energy explained beyond what the subtracted echoes explain already.
     double subtracted = 0;

@@ -18,6 +18,8 @@ public:
 
     /// Puts back an echo that has been subtracted, `delay` samples from the main one.
     void restore(cf64 amplitude, double delay);
+    /// The energy that the residual really has, `delay` samples from the main echo.
+    double leftover_energy(double delay) const;
     /// Whether a filter is the better explanation of a peak `delay` samples from the main echo.
     bool is_filter(double delay) const;
 

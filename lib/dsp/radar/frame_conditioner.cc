@@ -64,6 +64,10 @@ FrameConditioner::FrameConditioner(const RadarSettings& settings, size_t context
     for (double& delay : d_rx.delays) {
         delay = first_rx_delay - delay;
     }
+    if (std::adjacent_find(d_tx.delays.begin(), d_tx.delays.end(), std::not_equal_to<>()) !=
+        d_tx.delays.end()) {
+        d_gram.resize(settings.arrays.tx() * settings.arrays.tx());
+    }
     d_frame = {d_tx.streams.data(), d_rx.streams.data()};
 }
 
@@ -75,6 +79,7 @@ const Frame* FrameConditioner::condition(const cf32* const* tx, const cf32* cons
     }
     choose_scale(d_tx);
     choose_scale(d_rx);
+    add_to_gram(tx);
     for (size_t antenna = 0; antenna < d_tx.streams.size(); ++antenna) {
         clear_damaged_context(antenna);
         correct(d_tx, antenna, extra_delay_samples);
@@ -147,6 +152,19 @@ void FrameConditioner::correct(Side& side, size_t antenna, double extra_delay_sa
     side.streams[antenna] = copy;
 }
 
+void FrameConditioner::add_to_gram(const cf32* const* tx)
+{
+    const size_t antennas = d_gram.empty() ? 0 : d_tx.gains.size();
+    for (size_t i = 0; i < antennas; ++i) {
+        for (size_t j = 0; j <= i; ++j) {
+            d_gram[i * antennas + j] +=
+                std::conj(d_tx.gains[i]) * d_tx.gains[j] *
+                vectors::dot(tx[i] + d_context, tx[j] + d_context, d_rx.samples);
+            d_gram[j * antennas + i] = std::conj(d_gram[i * antennas + j]);
+        }
+    }
+}
+
 void FrameConditioner::watch_receiver(size_t antenna, const cf32* samples)
 {
     const vectors::Level& level = d_rx.levels[antenna];
@@ -188,6 +206,7 @@ void FrameConditioner::reset()
 {
     d_tx.scale = 0;
     d_rx.scale = 0;
+    std::fill(d_gram.begin(), d_gram.end(), cf64());
     std::fill(d_rx_energies.begin(), d_rx_energies.end(), 0);
     std::fill(d_clipped.begin(), d_clipped.end(), false);
 }

@@ -26,8 +26,10 @@ public:
 
     /// Which receive channels carried a signal since reset().
     const std::vector<bool>& live_receivers();
+    /// The sent streams' Gram matrix since reset(), with their gains but before their delays. Null
+    /// if the delays are all alike.
+    const cf64* undelayed_gram() const { return d_gram.empty() ? nullptr : d_gram.data(); }
     bool sent_anything() const { return d_tx.scale > 0; }
-    bool received_anything() const { return d_rx.scale > 0; }
     void add_warnings(std::vector<std::string>& warnings);
     void reset();
 
@@ -46,6 +48,7 @@ private:
     static void choose_scale(Side& side);
     void correct(Side& side, size_t antenna, double extra_delay_samples);
     void clear_damaged_context(size_t antenna);
+    void add_to_gram(const cf32* const* tx);
     void watch_receiver(size_t antenna, const cf32* samples);
 
     size_t d_context;
@@ -54,6 +57,7 @@ private:
     Side d_rx;
     AlignedVector<cf32> d_spectrum;
     VectorFft d_transform;
+    std::vector<cf64> d_gram;
     std::vector<double> d_rx_energies;
     std::vector<bool> d_clipped;
     std::vector<bool> d_alive;

@@ -102,7 +102,7 @@ void Radar::Parts::finish_dwell(const ReportSink& sink)
     noise_power = 0;
     findings.grid = observation->grid();
 
-    array.update(observation->close(), conditioner.live_receivers());
+    array.update(observation->close(), conditioner.live_receivers(), conditioner.undelayed_gram());
     if (array.sent_energy() > 0 && array.live_rx() > 0) {
         observation->prepare(array);
         if (observation->noise_power() > 0) {

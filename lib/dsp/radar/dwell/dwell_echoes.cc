@@ -244,15 +244,21 @@ TermProducts DwellEchoes::products(size_t left_index, size_t right_index)
     const size_t tx = d_layout.tx;
     const size_t rx = d_layout.rx;
 
-    std::array<std::array<cf64, PlacedEcho::time_powers>, PlacedEcho::time_powers> in_time;
-    cf32* weighted = d_block_projections[1].data();
-    for (size_t q = 0; q < PlacedEcho::time_powers; ++q) {
-        vectors::multiply(left.shares.data(), right.shares.data(), weighted, count);
-        vectors::multiply(weighted, right.weights[q].data(), weighted, count);
-        for (size_t p = 0; p < PlacedEcho::time_powers; ++p) {
-            in_time[p][q] = vectors::dot(left.weights[p].data(), weighted, count);
+    using InTime = std::array<std::array<cf64, PlacedEcho::time_powers>, PlacedEcho::time_powers>;
+    cf32* shares = d_block_projections[2].data();
+    const auto over_time = [&] {
+        InTime sums;
+        cf32* weighted = d_block_projections[1].data();
+        for (size_t q = 0; q < PlacedEcho::time_powers; ++q) {
+            vectors::multiply(shares, right.weights[q].data(), weighted, count);
+            for (size_t p = 0; p < PlacedEcho::time_powers; ++p) {
+                sums[p][q] = vectors::dot(left.weights[p].data(), weighted, count);
+            }
         }
-    }
+        return sums;
+    };
+    vectors::multiply(left.shares.data(), right.shares.data(), shares, count);
+    const InTime in_time = over_time();
     std::array<cf64, 3> in_delay{}; // By the number of slopes
     for (size_t bin = 0; bin < d_layout.bins; ++bin) {
         const auto product =
@@ -261,15 +267,39 @@ TermProducts DwellEchoes::products(size_t left_index, size_t right_index)
         in_delay = {in_delay[0] + product, in_delay[1] + product * slope,
                     in_delay[2] + product * slope * slope};
     }
-    const auto on_arrays = [&](size_t left_tx, size_t left_rx, size_t right_tx, size_t right_rx) {
-        return d_array->tx_product(&left.tx[left_tx * tx], &right.tx[right_tx * tx]) *
-               vectors::dot(&left.rx[left_rx * rx], &right.rx[right_rx * rx], rx);
+    // Indexed by whether each side is the slope in the sine, which has a part from each array.
+    std::array<std::array<cf64, 2>, 2> received;
+    for (size_t sides = 0; sides < 4; ++sides) {
+        received[sides / 2][sides % 2] =
+            vectors::dot(&left.rx[sides / 2 * rx], &right.rx[sides % 2 * rx], rx);
+    }
+    const auto in_space = [&](const cf64* gram, size_t one, size_t other) {
+        cf64 sum = 0;
+        for (size_t left_tx = 0; left_tx <= one; ++left_tx) {
+            for (size_t right_tx = 0; right_tx <= other; ++right_tx) {
+                sum += gram_product(gram, &left.tx[left_tx * tx], &right.tx[right_tx * tx], tx) *
+                       received[one - left_tx][other - right_tx];
+            }
+        }
+        return sum;
     };
-    const std::array<std::array<cf64, 2>, 2> in_space{
-        {{on_arrays(0, 0, 0, 0), on_arrays(0, 0, 1, 0) + on_arrays(0, 0, 0, 1)},
-         {on_arrays(1, 0, 0, 0) + on_arrays(0, 1, 0, 0),
-          on_arrays(1, 0, 1, 0) + on_arrays(1, 0, 0, 1) + on_arrays(0, 1, 1, 0) +
-              on_arrays(0, 1, 0, 1)}}};
+    std::array<std::array<InTime, 2>, 2> in_space_time;
+    for (size_t sides = 0; sides < 4; ++sides) {
+        InTime& sums = in_space_time[sides / 2][sides % 2];
+        if (d_correlations.steady()) {
+            const cf64 spatial = in_space(d_correlations.gram(), sides / 2, sides % 2);
+            for (size_t p = 0; p < sums.size(); ++p) {
+                std::transform(in_time[p].begin(), in_time[p].end(), sums[p].begin(),
+                               [&](cf64 value) { return value * spatial; });
+            }
+            continue;
+        }
+        for (size_t at = 0; at < count; ++at) {
+            shares[at] = cf32(
+                in_space(d_correlations.gram(d_correlations.blocks()[at]), sides / 2, sides % 2));
+        }
+        sums = over_time();
+    }
 
     const bool gain_follows = d_canceller != nullptr && d_canceller->follows_gain();
     const double static_weight = gain_follows ? (1 - least_kept_share) / d_canceller->energy() : 0;
@@ -280,20 +310,23 @@ TermProducts DwellEchoes::products(size_t left_index, size_t right_index)
             const PlacedEcho::Shape one = forms[p].shape;
             const PlacedEcho::Shape other = forms[q].shape;
             // The slope is imaginary, so conjugating the left one changes its sign.
-            const cf64 in_block =
-                (one == PlacedEcho::delay_slope ? -1.0 : 1.0) *
-                    in_delay[size_t(one == PlacedEcho::delay_slope) +
-                             size_t(other == PlacedEcho::delay_slope)] *
-                    in_space[size_t(one == PlacedEcho::sine_slope)]
-                            [size_t(other == PlacedEcho::sine_slope)] -
+            const cf64 along_delay = (one == PlacedEcho::delay_slope ? -1.0 : 1.0) *
+                                     in_delay[size_t(one == PlacedEcho::delay_slope) +
+                                              size_t(other == PlacedEcho::delay_slope)];
+            const InTime& sums = in_space_time[size_t(one == PlacedEcho::sine_slope)]
+                                              [size_t(other == PlacedEcho::sine_slope)];
+            const cf64 shared =
                 static_weight * left.on_static[one] * std::conj(right.on_static[other]);
-            products[p][q] = std::conj(forms[p].factor) * forms[q].factor * in_block *
-                             in_time[forms[p].power][forms[q].power];
+            products[p][q] = std::conj(forms[p].factor) * forms[q].factor *
+                             (along_delay * sums[forms[p].power][forms[q].power] -
+                              shared * in_time[forms[p].power][forms[q].power]);
         }
     }
     if (left_index == right_index && d_canceller != nullptr) {
         cf64& energy = products[term::signal][term::signal];
-        energy = std::max(energy.real(), least_kept_share * (in_delay[0] * in_space[0][0]).real());
+        energy = std::max(energy.real(),
+                          least_kept_share *
+                              (in_delay[0] * in_space(d_correlations.gram(), 0, 0)).real());
     }
     return products;
 }

@@ -4,6 +4,7 @@
 #include "dsp/radar/grid_layout.h"
 
 #include <algorithm>
+#include <array>
 #include <cmath>
 
 namespace gr::otfs_isac::dsp {
@@ -11,11 +12,13 @@ namespace {
 
 constexpr ptrdiff_t margin_lags = DwellLayout::filter_reach + 8;
 constexpr size_t lag_multiple = 16;
-// Blocks in one cycle of the highest Doppler. At that Doppler the first costs 0.25 dB and cancels
-// data sidelobes by 32 dB; the second, for dwells that would take much memory, 0.9 and 21 dB.
-constexpr double fine_blocks_per_cycle = 7.5;
-constexpr double coarse_blocks_per_cycle = 4;
-constexpr double fine_limit_bytes = 64e6;
+// Blocks in one cycle of the highest Doppler: the most that fit the memory beside them. At that
+// Doppler they cost 0.06, 0.25 and 0.9 dB, and cancel data sidelobes by 44, 32 and 21 dB.
+struct Density {
+    double blocks_per_cycle;
+    double bytes;
+};
+constexpr std::array<Density, 3> densities{{{15, 20e6}, {7.5, 64e6}, {4, INFINITY}}};
 // Phase noise is followed from block to block, so static removal wants them short.
 constexpr double longest_block_with_static = 2200;
 constexpr double least_blocks = 16;
@@ -28,7 +31,9 @@ size_t count_blocks(const RadarSettings& settings, double blocks_per_cycle)
 {
     const auto frame = double(settings.waveform.frame_samples());
     const auto frames = double(settings.frames_per_dwell);
-    double length = std::min(std::max(frame / 2, short_block), frame * frames / least_blocks);
+    // With three blocks a frame, a target one frame rate outside the span is still told apart.
+    double length =
+        std::min(std::max(std::ceil(frame / 3), short_block), frame * frames / least_blocks);
     length = std::min(length, 1 / (blocks_per_cycle * settings.max_cycles_per_sample() + 1e-12));
     if (settings.remove_static) {
         length = std::min(length, longest_block_with_static);
@@ -67,7 +72,7 @@ DwellLayout::DwellLayout(const RadarSettings& settings)
       lags(
           (size_t(std::lround(settings.max_delay_samples()) + 2 * margin_lags) + lag_multiple - 1) /
           lag_multiple * lag_multiple),
-      bins(vectors::fft_size_for(2 * lags)), blocks(count_blocks(settings, fine_blocks_per_cycle))
+      bins(vectors::fft_size_for(2 * lags))
 {
     const size_t least_samples = lead_samples() + trail_samples() + size_t(least_blocks);
     require(dwell_samples >= double(least_samples),
@@ -75,8 +80,11 @@ DwellLayout::DwellLayout(const RadarSettings& settings)
                 " samples, and dwells and static removal need at least " +
                 std::to_string(least_samples));
     const auto block_bytes = double((2 * tx * tx * bins + 2 * block_values()) * sizeof(cf32));
-    if (double(blocks) * block_bytes > fine_limit_bytes) {
-        blocks = count_blocks(settings, coarse_blocks_per_cycle);
+    for (const Density& density : densities) {
+        blocks = count_blocks(settings, density.blocks_per_cycle);
+        if (double(blocks) * block_bytes <= density.bytes) {
+            break;
+        }
     }
     require_memory(double(blocks) * block_bytes);
     grid = cover_span(settings, 1 / dwell_samples, blocks);

@@ -23,7 +23,7 @@ struct DwellLayout {
     ptrdiff_t first_lag;
     size_t lags;
     size_t bins; ///< Of the spectra over lag: at least twice the lags
-    size_t blocks;
+    size_t blocks = 0;
     CellGrid grid;
     AlignedVector<cf32> band_filter; ///< [bin], real, 1 in the passband
 

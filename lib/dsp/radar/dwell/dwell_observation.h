@@ -45,6 +45,8 @@ private:
         AlignedVector<cf32> spectrum;
     };
 
+    double strength(const Position& position);
+    Position best_lobe(Position position);
     void measure_residual();
     bool remove_offsets();
     bool may_leave_sidelobes(size_t slot, const Terms& weights);
@@ -60,6 +62,7 @@ private:
     std::unique_ptr<StaticCanceller> d_canceller;
     DwellEchoes d_echoes;
     EchoSubtractor d_subtractor;
+    std::vector<float> d_fine_line;
     size_t d_probe; ///< The slot for looking around
     Fft d_slow_fft;
     std::vector<Worker> d_workers;
