@@ -11,6 +11,7 @@ namespace gr::otfs_isac {
 namespace {
 
 constexpr double longest_gap_samples = 0x1p60;
+constexpr int64_t most_lead_samples = 1 << 25; // Over all ports: 512 MiB of buffers
 
 /// A tag's value, whichever kind of real number it was written as; NaN for anything else.
 double number(const pmt::pmt_t& value)
@@ -27,6 +28,12 @@ FramedInput::FramedInput(gr::block& sink, size_t first_port, size_t ports, const
     : d_sink(sink), d_first_port(first_port), d_framing(framing), d_pointers(ports),
       d_gap_key(pmt::intern(tags::gap)), d_delay_key(pmt::intern(tags::delay))
 {
+    const int64_t longest_lead = most_lead_samples / int64_t(ports);
+    dsp::require(
+        framing.lead_samples <= longest_lead,
+        "radar.loop_delay_samples is too long for a flowgraph, which would have to buffer " +
+            std::to_string(framing.lead_samples) + " samples of each stream; the limit is " +
+            std::to_string(longest_lead) + ". Use the radar command, or skip the samples.");
     // Frames that end before the stream starts need no room.
     d_buffer_start = std::max(window_start(), -framing.frame_samples - 2 * framing.context_samples);
     // Twice the lead, so that the buffers are moved down only now and then.

@@ -136,3 +136,9 @@ def test_a_frame_of_a_million_samples_flows_through_the_loopback(run_flowgraph):
     targets = [report["detections"][0] for report in received(collector)]
     assert [target["range_m"] for target in targets] == pytest.approx([101, 101], abs=0.1)
     assert targets[0]["angle_deg"] is None
+
+
+@pytest.mark.parametrize("delay", [1e9, -1e9])
+def test_a_loop_delay_too_long_to_buffer_is_refused(delay):
+    with pytest.raises(otfs_isac.InputError, match="loop_delay_samples is too long"):
+        otfs_isac.blocks.radar(CONFIG.changed({"radar.loop_delay_samples": delay}))

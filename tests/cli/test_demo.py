@@ -13,7 +13,7 @@ def test_the_demo_owns_up_to_misses(cli):
     result = cli(
         "demo",
         "--frames",
-        2,
+        3,
         "--set",
         "radar.method=fft",
         "--set",
@@ -28,3 +28,8 @@ def test_the_demo_runs_with_one_antenna_and_an_empty_scene(cli):
     result = cli("demo", "--set", "array={}", "--set", "scene={}")
     assert "0 of 0 targets found, 0 extra" in result.stdout
     assert "Link: none" in result.stdout
+
+
+@pytest.mark.parametrize("preset", ["paper-track", "auto-track"])
+def test_the_demo_loses_no_packet_with_a_beam(cli, preset):
+    assert "0 with errors" in cli("demo", preset).stdout

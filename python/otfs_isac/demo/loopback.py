@@ -99,7 +99,8 @@ class _Loopback(gr.top_block):
             self._collect(receiver, port)
         size = min(Transmitter(config).packet_bytes_per_frame, config.link.queue_bytes // 2)
         random = np.random.default_rng(config.scene.seed)
-        for _ in range(min(self._frames, _MOST_PACKETS, config.link.queue_bytes // (2 * size))):
+        # One packet a frame, but for one: on a small grid the first frame only trains the receiver.
+        for _ in range(min(self._frames - 1, _MOST_PACKETS, config.link.queue_bytes // (2 * size))):
             self.packets.append(random.bytes(size))
             packet = to_pmt(np.frombuffer(self.packets[-1], np.uint8))
             self._source._post(pmt.intern("packets"), pmt.cons(pmt.PMT_NIL, packet))

@@ -2,6 +2,8 @@
 
 import json
 from contextlib import ExitStack
+from itertools import chain
+from pathlib import Path
 
 import click
 
@@ -44,7 +46,7 @@ def command(
       otfs-isac radar run
     """
     from ...config import load_config
-    from ...files import atomic_folder
+    from ...files import atomic_output
     from ...recordings import RecordingWriter
     from ...scene import full_scales, truth
     from ...simulation import link_refusal, simulate_frames
@@ -56,7 +58,9 @@ def command(
         bare = True
     channels = {"tx": config.array.tx, "radar": config.array.rx, "link": 1}
     scales = full_scales(config) if sample_format == "ci16_le" else dict.fromkeys(channels, 1.0)
-    with atomic_folder(output) as folder, ExitStack() as stack:
+    folder, steps = Path(output), simulate_frames(config, frames, bare)
+    first_step = next(steps)  # A scene that cannot be simulated fails before anything is written.
+    with ExitStack() as stack:
         writers = {
             name: stack.enter_context(
                 RecordingWriter(
@@ -70,11 +74,14 @@ def command(
             for name, count in channels.items()
         }
         advance = stack.enter_context(progress_bar("Simulating", frames))
-        for step in simulate_frames(config, frames, bare):
+        for step in chain([first_step], steps):
             for name, writer in writers.items():
                 writer.write(getattr(step, name) / scales[name])
             advance(1)
         dwell = config.radar.frames_per_dwell
-        with (folder / "truth.jsonl").open("w", encoding="utf-8") as file:
+        with (
+            atomic_output(folder / "truth.jsonl") as path,
+            path.open("w", encoding="utf-8") as file,
+        ):
             for first in range(0, frames, dwell):
                 print(json.dumps(truth(config, first, min(dwell, frames - first))), file=file)
