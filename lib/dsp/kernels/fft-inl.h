@@ -203,18 +203,23 @@ HWY_INLINE void finish_tile(const float* work, const size_t* rows, size_t index,
     }
 }
 
-// The paper's frame on AVX-512 has 64 rows. With every address a constant it is a tenth faster.
-template <typename Source, typename Sink>
-HWY_INLINE void fft_of_64_rows(const FftTables& tables, const Source source, const Sink sink,
-                               float* work)
+// On AVX-512 a dwell's blocks have 32 rows, and those of the paper's frame 64. With every address
+// a constant, they are a tenth faster.
+template <size_t Rows, typename Source, typename Sink>
+HWY_INLINE void fft_of_rows(const FftTables& tables, const Source source, const Sink sink,
+                            float* work)
 {
-    constexpr size_t rows = 64;
-    constexpr std::array<size_t, 16> first_tile{0, 8, 16, 24, 32, 40, 48, 56,
-                                                1, 9, 17, 25, 33, 41, 49, 57};
-    column_pass<8>(tables.passes.front(), rows, rows, source, work);
-    last_column_pass<8>(rows, tables.lane_twiddles.data(), work);
-    for (size_t index = 0; index < rows / lanes; ++index) {
-        finish_tile(work + 2 * index * row_floats, first_tile.data(), index, rows / lanes, sink);
+    static constexpr std::array<size_t, lanes> first_tile = [] {
+        std::array<size_t, lanes> rows{};
+        for (size_t frequency = 0; frequency < lanes; ++frequency) {
+            rows[frequency] = frequency % 8 * (Rows / 8) + frequency / 8;
+        }
+        return rows;
+    }();
+    column_pass<8>(tables.passes.front(), Rows, Rows, source, work);
+    last_column_pass<Rows / 8>(Rows, tables.lane_twiddles.data(), work);
+    for (size_t index = 0; index < Rows / lanes; ++index) {
+        finish_tile(work + 2 * index * row_floats, first_tile.data(), index, Rows / lanes, sink);
     }
 }
 
@@ -225,8 +230,12 @@ template <typename Source, typename Sink>
 HWY_INLINE void fft(const FftTables& tables, const Source source, const Sink sink, float* work)
 {
     if constexpr (lanes == 16) {
+        if (tables.rows == 32) {
+            fft_of_rows<32>(tables, source, sink, work);
+            return;
+        }
         if (tables.rows == 64) {
-            fft_of_64_rows(tables, source, sink, work);
+            fft_of_rows<64>(tables, source, sink, work);
             return;
         }
     }

@@ -1,6 +1,7 @@
 #include "dsp/map/glrt_map.h"
 
 #include <algorithm>
+#include <cstring>
 #include <utility>
 
 namespace gr::otfs_isac::dsp {
@@ -63,7 +64,11 @@ void scatter(const DelayWindow& window, const Value* lags, Value* row)
         return;
     }
     if (window.descending) {
-        std::reverse_copy(lags, lags + window.columns.size(), row + window.columns.back().index);
+        // Copied as bytes, complex values move whole and the loop is vectorised.
+        Value* const last = row + window.columns.front().index;
+        for (size_t lag = 0, count = window.columns.size(); lag < count; ++lag) {
+            std::memcpy(last - lag, lags + lag, sizeof(Value));
+        }
         return;
     }
     for (const DelayWindow::Column& column : window.columns) {
@@ -210,15 +215,17 @@ void GlrtMap::transform_block(const Batch& batch, size_t task, Scratch& scratch)
         extent.begin -= batch.window->first_delay + int64_t(batch.window->columns.back().lag);
     }
 
-    d_kernels.scale(&side.ramps[shift * 2 * d_plan.fft_size],
-                    side.phasors[shift * d_plan.blocks + block], d_tables.rows,
-                    scratch.weights.data());
+    const float* weights = &side.ramps[shift * 2 * d_plan.fft_size];
+    if (const cf32 phasor = side.phasors[shift * d_plan.blocks + block]; phasor != 1.0F) {
+        d_kernels.scale(weights, phasor, d_tables.rows, scratch.weights.data());
+        weights = scratch.weights.data();
+    }
     float* const spectra =
         &side.spectra[slot * side.slot_stride + block_in_batch * side.block_stride];
     for (size_t antenna = 0; antenna < side.antennas; ++antenna) {
         const cf32* samples = extent.read(sent ? d_sent[antenna] : batch.rx[antenna], start,
                                           int64_t(d_plan.fft_size), scratch.samples.data());
-        d_kernels.weighted_spectrum(d_tables, samples, scratch.weights.data(),
+        d_kernels.weighted_spectrum(d_tables, samples, weights,
                                     spectra + antenna * 2 * d_kernels.lanes, side.frequency_stride,
                                     scratch.work.data());
     }
