@@ -99,6 +99,13 @@ def test_any_grid_prefix_and_guard_band(make_config, rng, grid, tx, prefix, guar
     assert packets_of(receive(config, samples)) == packets
 
 
+def test_paths_one_symbol_apart_fade_whole_columns_and_cost_no_frames(make_config, rng):
+    config = make_config(ISI, 1, "16qam")
+    packets, sent = transmission(config, rng, 6)
+    paths = link_air.Paths(np.array([0, 64]), np.zeros(2), np.ones((2, 1)))
+    assert packets_of(receive(config, link_air.received(rng, sent, paths, 17))) == packets
+
+
 def test_a_small_grid_starts_on_a_rich_channel(rng):
     config = otfs_isac.load_config("paper-track")
     packets, sent = transmission(config, rng, 20)

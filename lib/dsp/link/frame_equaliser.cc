@@ -1,6 +1,7 @@
 #include "dsp/link/frame_equaliser.h"
 
 #include <algorithm>
+#include <numeric>
 
 namespace gr::otfs_isac::dsp {
 namespace {
@@ -12,10 +13,10 @@ constexpr double neglected_noise_share = 0.1;
 
 FrameEqualiser::FrameEqualiser(const FrameFormat& format)
     : d_format(format), d_solver(format.waveform(), format.tx(), max_terms),
-      d_antenna_powers(format.tx()), d_bins(format.slots()), d_cells(format.slots()),
-      d_phases(format.slots()), d_owners(format.slots()), d_amplitudes(format.slots(), 1.0F),
-      d_known_cells(format.tx(), format.slots()), d_known_spectra(format.tx(), format.slots()),
-      d_prediction(format.waveform().body_samples)
+      d_column_powers(format.tx() * format.waveform().doppler_bins), d_bins(format.slots()),
+      d_cells(format.slots()), d_phases(format.slots()), d_owners(format.slots()),
+      d_amplitudes(format.slots(), 1.0F), d_known_cells(format.tx(), format.slots()),
+      d_known_spectra(format.tx(), format.slots()), d_prediction(format.waveform().body_samples)
 {
     d_known_cells.use(format.tx());
     d_known_spectra.use(format.tx());
@@ -45,10 +46,15 @@ void FrameEqualiser::set_channel(const Multipath& channel)
 {
     d_antennas = channel.antennas;
     d_solver.set_channel(channel, neglected_noise_share);
-    const double mean = channel.power() + 1e-30;
+    const size_t columns = d_format.waveform().doppler_bins;
     for (size_t antenna = 0; antenna < d_antennas; ++antenna) {
-        d_antenna_powers[antenna] = float(channel.antenna_power(antenna) / mean + 1e-6);
+        d_solver.column_powers(antenna, columns, &d_column_powers[antenna * columns]);
     }
+    const auto end = d_column_powers.begin() + ptrdiff_t(d_antennas * columns);
+    const double mean =
+        std::accumulate(d_column_powers.begin(), end, 1e-30) / double(d_antennas * columns);
+    std::transform(d_column_powers.begin(), end, d_column_powers.begin(),
+                   [=](float power) { return float(power / mean + 1e-4); });
 }
 
 const Rows<cf32>& FrameEqualiser::set_known(const cf32* symbols, size_t count, size_t antennas)
@@ -146,9 +152,11 @@ void FrameEqualiser::read_data(cf32* symbols, float* reliabilities)
     const size_t first = d_format.overhead_slots();
     const size_t count = d_format.data_slots();
     const float* const amplitudes = d_amplitudes.data() + first;
+    const auto columns = uint32_t(d_format.waveform().doppler_bins);
     for (size_t index = 0; index < count; ++index) {
-        reliabilities[index] =
-            d_antenna_powers[antenna(first + index)] * amplitudes[index] * amplitudes[index];
+        const size_t column = d_cells[first + index] % columns;
+        reliabilities[index] = d_column_powers[antenna(first + index) * columns + column] *
+                               amplitudes[index] * amplitudes[index];
         symbols[index] = estimate(d_solver.estimate(), first + index);
     }
     const auto sinr = float(mean_sinr(recovered_share(), reliabilities));

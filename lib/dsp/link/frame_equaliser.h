@@ -60,7 +60,8 @@ private:
     size_t d_antennas = 1;
     size_t d_known_slots = 0;
     bool d_knows_data_layout = false;
-    std::vector<float> d_antenna_powers; ///< Relative to their mean
+    /// [antenna][column], relative to their mean. Paths a multiple of N apart fade whole columns.
+    std::vector<float> d_column_powers;
     std::vector<uint32_t> d_bins;
     std::vector<uint32_t> d_cells;
     std::vector<cf32> d_phases;

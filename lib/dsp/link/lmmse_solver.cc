@@ -7,7 +7,7 @@ namespace gr::otfs_isac::dsp {
 LmmseSolver::LmmseSolver(const Waveform& waveform, size_t max_antennas, size_t max_terms)
     : d_bins(waveform.grid_bins()), d_samples(waveform.body_samples), d_grid(waveform),
       d_channel(waveform, max_antennas, max_terms), d_preconditioner(waveform, max_terms),
-      d_variances(max_antennas, d_bins), d_spectra(max_antennas, d_bins),
+      d_variances(max_antennas, d_bins), d_bin_powers(d_bins), d_spectra(max_antennas, d_bins),
       d_cells(max_antennas, d_bins), d_estimate(d_bins), d_solution(d_samples),
       d_remainder(d_samples), d_direction(d_samples), d_scratch(d_samples)
 {
@@ -22,6 +22,19 @@ void LmmseSolver::set_channel(const Multipath& channel, double tolerance)
     d_channel.set(channel, tolerance * d_noise_power / 100);
     d_terms = d_channel.terms_within(tolerance * d_noise_power);
     d_preconditioner.set(channel, d_channel, d_terms);
+}
+
+// The terms' envelopes are orthonormal, and a column holds every M-th bin of the band.
+void LmmseSolver::column_powers(size_t antenna, size_t columns, float* powers)
+{
+    std::fill(d_bin_powers.begin(), d_bin_powers.end(), 0.0F);
+    for (size_t term = 0; term < d_terms; ++term) {
+        d_math.add_power(d_channel.filter(term, antenna), d_bin_powers.data(), d_bins);
+    }
+    std::fill_n(powers, columns, 0.0F);
+    for (size_t first = 0; first < d_bins; first += columns) {
+        d_math.combine(powers, 1, d_bin_powers.data() + first, powers, columns);
+    }
 }
 
 void LmmseSolver::predict(const Rows<cf32>& spectra, cf32* body)

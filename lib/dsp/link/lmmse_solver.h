@@ -21,6 +21,9 @@ public:
     /// predict() a hundredth of that.
     void set_channel(const Multipath& channel, double tolerance);
 
+    /// The power that a cell of each of the M columns arrives with, at any scale.
+    void column_powers(size_t antenna, size_t columns, float* powers);
+
     /// The caller writes W here, before start().
     float* variances(size_t antenna) { return d_variances[antenna]; }
 
@@ -55,6 +58,7 @@ private:
     double d_noise_power = 1;
     double d_last_alignment = 0;
     Rows<float> d_variances;
+    AlignedVector<float> d_bin_powers;
     Rows<cf32> d_spectra;
     Rows<cf32> d_cells;
     AlignedVector<cf32> d_estimate;

@@ -4,6 +4,7 @@
 are coded and interleaved here, and the receiver is tapped for soft symbols and channel estimates.
 """
 
+from functools import partial
 from typing import Any
 from unittest.mock import patch
 
@@ -23,6 +24,8 @@ _CODED_BYTES = _SYMBOLS * len(_CARRIERS) // 4 - 4  # Less the CRC that ofdm_tx a
 _CODED_BITS = 8 * _CODED_BYTES
 PACKET_BITS = _CODED_BITS // 2 - 6
 PACKET_SAMPLES = (_SYMBOLS + 3) * (FFT_SAMPLES + PREFIX_SAMPLES)
+_GAP_SAMPLES = 256  # Without one, the receiver misses packets even on a clean channel.
+_SYNC_THRESHOLD = 0.7  # The default, 0.9, finds nothing at 13 dB.
 _LINK = {
     "fft_len": FFT_SAMPLES,
     "cp_len": PREFIX_SAMPLES,
@@ -44,7 +47,7 @@ def _run(source: Any, *rest: Any) -> Any:
 
 
 def modulate(bits: NDArray[np.uint8]) -> NDArray[np.complex64]:
-    """(packets, PACKET_BITS) to a stream of unit power, with two packets' silence after it."""
+    """(packets, PACKET_BITS) to packets of unit power, with silence between and after them."""
     encoder = fec.encoder(fec.cc_encoder_make(*_CODE, fec.CC_TERMINATED), 1, 1)
     coded = _run(blocks.vector_source_b(bits.ravel().tolist()), encoder, blocks.vector_sink_b())
     interleaved = coded.reshape(len(bits), -1)[:, _INTERLEAVER].astype(np.uint8)
@@ -57,7 +60,8 @@ def modulate(bits: NDArray[np.uint8]) -> NDArray[np.complex64]:
         blocks.vector_sink_c(),
     )
     stream /= np.sqrt(np.mean(np.abs(stream) ** 2))
-    return np.append(stream, np.zeros(2 * PACKET_SAMPLES)).astype(np.complex64)
+    spaced = np.pad(stream.reshape(len(bits), -1), ((0, 0), (_GAP_SAMPLES, 0)))
+    return np.append(spaced, np.zeros(2 * PACKET_SAMPLES)).astype(np.complex64)
 
 
 def _tapped_receiver(memory: float) -> tuple[Any, Any]:
@@ -87,6 +91,7 @@ def _tapped_receiver(memory: float) -> tuple[Any, Any]:
         ofdm_equalizer_simpledfe=equaliser,
         ofdm_frame_equalizer_vcvc=frame_equaliser,
         ofdm_serializer_vcc=serialiser,
+        ofdm_sync_sc_cfb=partial(stock.ofdm_sync_sc_cfb, threshold=_SYNC_THRESHOLD),
     ):
         return digital.ofdm_rx(**_LINK), serialisers[-1]
 

@@ -85,6 +85,8 @@ class LmmseDemodulator:
                 f"there are {len(samples)} samples; a body has {waveform.body_samples} "
                 f"and a frame {waveform.frame_samples}"
             )
+        if not np.isfinite(samples).all():
+            raise InputError("samples holds a NaN or an infinity")
         if frame < 0:
             raise InputError(f"frame is {frame}, and must not be negative")
         symbols, variances = self._native.demodulate(
