@@ -13,7 +13,7 @@ constexpr double neglected_noise_share = 1e-7;
 constexpr double least_noise_share = 1e-7; // Single precision resolves no more.
 constexpr double least_error = 1e-9;
 
-const Waveform& validated(const Waveform& waveform, size_t tx)
+Waveform validated(const Waveform& waveform, size_t tx)
 {
     waveform.validate();
     require(tx >= 1 && tx <= 256, "the demodulator takes 1 to 256 transmit antennas");

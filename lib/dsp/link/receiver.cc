@@ -242,7 +242,7 @@ void Receiver::count_frame(const FrameHeader& header, bool ok, bool was_expected
         return;
     }
     const uint64_t gap = d_next_frame ? (header.frame - *d_next_frame) % period : period;
-    d_report.frame = gap < period / 2 ? *d_next_frame + gap : header.frame;
+    d_report.frame = d_next_frame && gap < period / 2 ? *d_next_frame + gap : header.frame;
     d_follows = d_follows && gap == 0;
     if (ok || was_expected) {
         d_frames_lost += gap < period / 2 ? gap - std::min(gap, d_unplaced_losses) : 0;
