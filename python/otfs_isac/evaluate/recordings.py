@@ -107,7 +107,7 @@ def _length(folder: Path) -> None:
 def _workers(folder: Path) -> None:
     arguments = _looped_scene(folder, "paper-isi", 256, 1.0, "ci16_le")
     _cat(arguments[-1])
-    for extra in ([], ["--workers", "1"], ["--workers", "2"]):
+    for extra in ([], ["--workers", "2"]):
         seconds, _ = _replay([*arguments, *extra])
         click.echo(f"{' '.join(extra) or 'one process'}: {seconds:.1f} s")
 
