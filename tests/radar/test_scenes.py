@@ -123,6 +123,29 @@ def test_two_targets_in_line_through_a_front_end(make):
     assert_finds(config, Radar(config)(tx, rx), targets)
 
 
+@pytest.mark.parametrize("axis", ["range_m", "velocity_mps", "angle_deg"])
+@pytest.mark.parametrize("phase_deg", [0, 180])
+def test_half_a_cell_apart_in_and_out_of_phase(make, axis, phase_deg):
+    config = make()
+    frames, waveform = config.radar.frames_per_dwell, config.waveform
+    half_cells = {
+        "range_m": waveform.range_resolution_m / 2,
+        "velocity_mps": config.radar.velocity_resolution_mps(waveform) / 2,
+        "angle_deg": np.degrees(np.arcsin(0.25)),
+    }
+    # The phase is that at the middle of the dwell and of the array.
+    middle_s = (frames * waveform.frame_samples + 64 * (frames == 1)) / 2 / 30.72e6
+    turned_deg = {
+        "velocity_mps": 720 * half_cells["velocity_mps"] / waveform.wavelength_m * middle_s,
+        "angle_deg": 360 * 0.25 * 0.75,
+    }
+    first = target(100, 37, 0, 6)
+    second = first | {axis: first[axis] + half_cells[axis]}
+    second["phase_deg"] = phase_deg - turned_deg.get(axis, 0)
+    reports = Radar(config)(*streams(config, [first, second], frames + 1))
+    assert_finds(config, reports[:1], [first, second], 0.2)
+
+
 def test_dc_offsets_are_not_noise(make):
     config = make()
     tx, rx = streams(config, PAIR)

@@ -16,6 +16,8 @@ constexpr double masking_ratio = 8;
 constexpr double sidelobe_margin = 1.5;
 // Beside an echo this many times stronger, a peak is also compared with its Doppler ridge.
 constexpr double ridge_ratio = 100;
+// Nearer than this, the ridge may be no more than what a close pair leaves.
+constexpr double least_ridge_cells = 2.5;
 constexpr double many_cells = 1e6;
 
 } // namespace
@@ -74,7 +76,7 @@ double CoherentDetector::threshold_at(const Dwell& dwell, const PeakSearch::Peak
     if (std::any_of(components.begin(), components.end(), [&](const Component& other) {
             const Separation apart = d_fit.separation(other.position(), peak.position);
             return other.energy() > ridge_ratio * peak.power && std::abs(apart.delay) < 0.5 &&
-                   apart.sine < 0.5;
+                   apart.sine < 0.5 && apart.doppler > least_ridge_cells;
         })) {
         const double ridge = d_search.doppler_ridge(peak.position);
         level = ridge > 2 * level ? ridge : level;

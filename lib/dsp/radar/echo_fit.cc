@@ -357,7 +357,53 @@ bool EchoFit::add(const Position& position, double threshold)
     if (std::any_of(d_components.begin(), d_components.end(), is_close)) {
         refit(index);
     }
+    for (size_t main = 0; main < index; ++main) {
+        try_split(main, index);
+    }
     return true;
+}
+
+void EchoFit::relocate(Component& component, const Position& position, cf64 amplitude)
+{
+    d_observation->subtract(component.slot, weights_of(-component.amplitude, component.offset));
+    anchor(component, position);
+    component.amplitude = amplitude;
+    component.settled = false;
+    d_observation->subtract(component.slot, weights_of(amplitude, {}));
+}
+
+// Two close echoes in phase look like one with a faint companion, and no step leads from there to
+// the truth. So start again from two halves, and keep whichever leaves less.
+void EchoFit::try_split(size_t main, size_t companion)
+{
+    Component& strong = d_components[main];
+    Component& faint = d_components[companion];
+    const Position centre = strong.position();
+    const Position beside = faint.position();
+    const Separation apart = separation(centre, beside);
+    const double cells = std::hypot(apart.delay, apart.doppler, apart.sine);
+    const double share = faint.energy() / strong.energy();
+    if (strong.shaped || !(cells > 0.5 && cells < 2.5 && share > 1e-4 && share < 0.05)) {
+        return;
+    }
+    const std::array<cf64, 2> amplitudes{strong.amplitude, faint.amplitude};
+    const double left_before = d_observation->noise_power();
+    std::array<Position, 2> halves{centre, centre};
+    for (const size_t parameter : {term::delay, term::doppler, term::sine}) {
+        const double period = parameter == term::sine ? d_array->period() : INFINITY;
+        const double quarter_cell =
+            std::remainder(beside[parameter] - centre[parameter], period) / (4 * cells);
+        halves[0][parameter] -= quarter_cell;
+        halves[1][parameter] += quarter_cell;
+    }
+    relocate(strong, halves[0], 0.55 * amplitudes[0]);
+    relocate(faint, halves[1], 0.55 * amplitudes[0]);
+    refit(companion);
+    if (!(d_observation->noise_power() < left_before)) {
+        relocate(strong, centre, amplitudes[0]);
+        relocate(faint, beside, amplitudes[1]);
+        refit(companion);
+    }
 }
 
 void EchoFit::remove(size_t index)

@@ -76,6 +76,8 @@ private:
     double step(const Group& group, const Terms* first_projection = nullptr);
     void move(Component& component, cf64 amplitude, const Position& offset);
     void anchor(Component& component, const Position& position);
+    void relocate(Component& component, const Position& position, cf64 amplitude);
+    void try_split(size_t main, size_t companion);
     double update_taps(Component& component);
     bool prune();
 

@@ -184,7 +184,7 @@ def _accuracy_rows(draw: Draw) -> Rows:
 
 
 def _alarm_rows(draw: Draw) -> Rows:
-    for method in ("coherent", "paper", "fft"):
+    for method in ("coherent", "paper"):
         for antennas, mode in ((1, "search"), (2, "search"), (8, "search"), (8, "track")):
             for probability in (1e-3, 1e-4):
                 config = _square(antennas, method=method, false_alarm_probability=probability)
@@ -195,7 +195,11 @@ def _alarm_rows(draw: Draw) -> Rows:
     variants: dict[str, dict[str, Any]] = {
         "ordered statistic": {"cfar": "ordered_statistic"},
         "3 training cells": {"cfar_training_cells": 3},
-        "16 frames, static removal": {"frames_per_dwell": 16, "remove_static": True},
+        "16 frames, static removal, 100 m": {
+            "frames_per_dwell": 16,
+            "remove_static": True,
+            "max_range_m": 100,
+        },
     }
     for name, keys in variants.items():
         config = _square(2, false_alarm_probability=1e-3, **keys)
