@@ -133,7 +133,9 @@ def test_a_hundred_faults_cost_only_the_frames_that_they_hit(slow_config):
         used[report["frame"] // 8] = report["frames"]
         assert is_right(config, report), report
     # The device does not say where in a packet it resumed.
-    assert (8 - hit_frames(2048 + 256) <= used).all() and (used <= 8 - hit_frames(0)).all()
+    surely_whole = 8 - hit_frames(2048 + 256)
+    assert (surely_whole <= used)[surely_whole >= 4].all() and (used <= 8 - hit_frames(0)).all()
+    assert used[used > 0].min() >= 4
     assert used.sum() + health["frames_damaged"] == health["frames"] == frames
     assert health["unmarked_faults"] == health["frames_dropped"] == 0
 

@@ -16,7 +16,9 @@ PACKET = 2048
 
 @pytest.fixture
 def cable(slow_config):
-    return slow_config.changed({"scene.targets": [{"range_m": 0, "snr_db": 30}]})
+    return slow_config.changed(
+        {"scene.targets": [{"range_m": 0, "snr_db": 30}], "radar.frames_per_dwell": 1}
+    )
 
 
 def noise(rng, antennas, samples):

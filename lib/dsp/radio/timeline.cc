@@ -313,20 +313,34 @@ int64_t Timeline::dwell_decision_position() const
            std::max<int64_t>(0, d_run.loop_delay_samples + d_settings.frame_samples / 4);
 }
 
-/// Returns the length of the gap that drops the next dwell, or 0.
-int64_t Timeline::drop_dwell_if_behind()
+/// A few frames around a hole give a wrong velocity too easily to be worth a report.
+bool Timeline::is_mostly_lost(int64_t first_frame) const
+{
+    const int64_t frames = std::min(d_settings.frames_per_dwell, frames_sent() - first_frame);
+    int64_t whole = 0;
+    for (int64_t frame = first_frame; frame < first_frame + frames; ++frame) {
+        const int64_t begin = frame * d_settings.frame_samples + d_run.loop_delay_samples;
+        whole += !d_now.gaps.touches(begin, begin + d_settings.frame_samples);
+    }
+    return whole > 0 && 2 * whole < frames;
+}
+
+/// Returns the length of the gap that leaves the next dwell out, or 0.
+int64_t Timeline::decide_dwell()
 {
     const int64_t frame = d_settings.frame_samples;
     const int64_t dwell = d_settings.frames_per_dwell * frame;
     const int64_t begin = d_now.next_dwell++ * dwell;
-    const bool behind = settled() - d_now.read > d_settings.backlog_samples;
-    if (d_settings.lossless || begin / frame >= frames_sent() ||
-        !(behind || d_now.shed.touches(begin - frame / 4, begin + dwell + d_run.echo_samples))) {
+    const bool behind = !d_settings.lossless && begin / frame < frames_sent() &&
+                        (settled() - d_now.read > d_settings.backlog_samples ||
+                         d_now.shed.touches(begin - frame / 4, begin + dwell + d_run.echo_samples));
+    if (!behind && !is_mostly_lost(begin / frame)) {
         return 0;
     }
     const int64_t length = dwell - frame / 2;
-    ++d_now.counts.dwells_dropped;
-    count_lost_frames(d_now.read, d_now.read + length, d_now.counts.frames_dropped);
+    d_now.counts.dwells_dropped += behind;
+    count_lost_frames(d_now.read, d_now.read + length,
+                      behind ? d_now.counts.frames_dropped : d_now.counts.frames_damaged);
     return length;
 }
 
@@ -362,7 +376,7 @@ Stretch Timeline::read(cf32* const* streams, int64_t count)
         return interval.begin == position;
     };
     if (position == dwell_decision_position()) {
-        stretch.gap_samples = drop_dwell_if_behind();
+        stretch.gap_samples = decide_dwell();
     }
     stop = std::min(stop, dwell_decision_position());
     if (!d_delay_changes.empty() && d_delay_changes.front().position <= position) {
@@ -403,7 +417,7 @@ Stretch Timeline::read(cf32* const* streams, int64_t count)
     d_now.read = stop;
     const int64_t remembered = d_settings.frame_samples + d_run.echo_samples;
     d_now.shed.forget_before(stop - remembered);
-    d_now.gaps.forget_before(stop - d_settings.hold_samples);
+    d_now.gaps.forget_before(stop - std::max(remembered, d_settings.hold_samples));
     d_writable.notify_all();
     return stretch;
 }

@@ -35,7 +35,7 @@ struct RunSettings {
 
 struct RadioCounts {
     int64_t frames = 0;         ///< Frame periods read so far
-    int64_t frames_damaged = 0; ///< Of those, the ones hit by a fault
+    int64_t frames_damaged = 0; ///< Of those, the ones lost to a fault
     int64_t frames_dropped = 0; ///< and the others that were in dropped dwells
     int64_t dwells_dropped = 0;
     int64_t overflows = 0;
@@ -149,7 +149,8 @@ private:
     void spoil(int64_t begin, int64_t end);
     void request_restart(int64_t position);
     int64_t dwell_decision_position() const;
-    int64_t drop_dwell_if_behind();
+    bool is_mostly_lost(int64_t first_frame) const;
+    int64_t decide_dwell();
     void count_lost_frames(int64_t begin, int64_t end, int64_t& counter);
     int64_t frames_sent() const;
 
