@@ -18,6 +18,8 @@ constexpr double sidelobe_margin = 1.5;
 constexpr double ridge_ratio = 100;
 // Nearer than this, the ridge may be no more than what a close pair leaves.
 constexpr double least_ridge_cells = 2.5;
+// Drift and phase noise leave most in static removal's notch, where no training cells lie.
+constexpr double notch_penalty = 5;
 constexpr double many_cells = 1e6;
 
 } // namespace
@@ -80,6 +82,9 @@ double CoherentDetector::threshold_at(const Dwell& dwell, const PeakSearch::Peak
         })) {
         const double ridge = d_search.doppler_ridge(peak.position);
         level = ridge > 2 * level ? ridge : level;
+    }
+    if (dwell.observation.grid().over_notch(peak.position[term::doppler]) < 1) {
+        level *= notch_penalty;
     }
     return level *
            peak_threshold(dwell.false_alarm_probability, d_search.angle_cells(), floor.cells);

@@ -29,6 +29,11 @@ struct CellGrid {
     double blind_bins = 0;
 
     size_t cells() const { return rows * columns; }
+    /// How far a Doppler in cycles a sample is from zero, over the half width of the blind rows.
+    double over_notch(double doppler) const
+    {
+        return blind_bins > 0 ? std::abs(doppler) / (blind_bins * bin_cycles) : INFINITY;
+    }
     /// For a delay in samples and a Doppler in cycles a sample.
     Cell nearest_cell(double delay, double doppler) const
     {

@@ -152,15 +152,17 @@ EchoFit::Group EchoFit::group_around(size_t index)
 
 bool EchoFit::is_free(const Component& component, size_t parameter) const
 {
+    // Deep in static removal's notch, Doppler trades against amplitude without bound.
+    const double over_notch = d_observation->grid().over_notch(component.position()[term::doppler]);
     switch (parameter) {
     case term::delay:
         return !component.shaped;
     case term::doppler:
-        return true;
+        return over_notch > 0.5;
     case term::sine:
         return d_array->tells_angle();
     default:
-        return component.energy() > least_energy_for_motion * d_noise;
+        return over_notch > 1 && component.energy() > least_energy_for_motion * d_noise;
     }
 }
 

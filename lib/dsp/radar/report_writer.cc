@@ -35,7 +35,7 @@ bool ReportWriter::in_span(const Echo& echo, const CellGrid& grid) const
         edge_cells * grid.columns_per_cell + edge_deviations * echo.delay_std;
     const double doppler_slack = edge_cells * grid.bin_cycles + edge_deviations * echo.doppler_std;
     // What is left in the middle of static removal's notch is drift.
-    return std::abs(echo.doppler) >= grid.blind_bins / 2 * grid.bin_cycles &&
+    return grid.over_notch(echo.doppler) > 0.5 &&
            echo.delay > -std::max(delay_slack, edge_samples_before_zero) &&
            echo.delay < d_settings.max_delay_samples() + delay_slack &&
            std::abs(echo.doppler) < d_settings.max_cycles_per_sample() + doppler_slack;
