@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from . import scene
+from ._arrays import as_list
 from .bindings import channel as native
 from .config import SPEED_OF_LIGHT_MPS, Config
 from .config.scene import PathConfig, TargetConfig
@@ -58,7 +59,7 @@ def channel_settings(config: Config) -> native.ChannelSettings:
     settings.seed = config.scene.seed
     settings.noise = config.scene.noise
     settings.echoes = echoes
-    settings.front_end_taps = [taps.tolist() for taps in scene.front_end_taps(config)]
+    settings.front_end_taps = [as_list(taps) for taps in scene.front_end_taps(config)]
     settings.phase_noise_rad = math.radians(config.scene.phase_noise_deg)
     settings.phase_noise_bandwidth_hz = config.scene.phase_noise_bandwidth_hz
     settings.link_paths = [

@@ -36,8 +36,8 @@ class _Loop:
         self._radar = Radar(config.changed({"radar.calibration": None}))
         self._tracker, self._controller = Tracker(config), BeamController(config)
         delay = self._radar.whole_loop_delay_samples
-        self._sent = np.zeros((config.array.tx, self._radar.context_samples), np.complex64)
-        self._echoes = np.zeros((config.array.rx, max(0, -delay)), np.complex64)
+        self._sent: Samples = np.zeros((config.array.tx, self._radar.context_samples), np.complex64)
+        self._echoes: Samples = np.zeros((config.array.rx, max(0, -delay)), np.complex64)
         self._early_samples = max(0, delay)
         self._frame = 0
 

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from .._arrays import as_list
 from ..config import Config, load_config
 from ..evaluate.reference_methods import match
 from ..radar import Report
@@ -53,7 +54,7 @@ def room(antennas: int, sample_rate_hz: float) -> Config:
 def crowd(targets: int) -> Config:
     """Targets at random in the paper's span, from -10 to 10 dB."""
     places = np.random.default_rng(1).uniform((20, -90, -50, -10), (1800, 90, 50, 10), (targets, 4))
-    return paper_frame(8, {"scene.targets": [target(*place) for place in places.tolist()]})
+    return paper_frame(8, {"scene.targets": [target(*place) for place in as_list(places)]})
 
 
 def record(config: Config, frames: int, folder: Path) -> Path:

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import scene
+from .._arrays import as_list
 from ..config import Config
 from ..config.scene import PathConfig
 from ..errors import InputError
@@ -88,7 +89,7 @@ class SignalDesign:
         gains_db = self.gain_db([target.angle_deg for target in targets])
         return {
             "version": FORMAT_VERSION,
-            "beamformer": [[weight.real, weight.imag] for weight in self.beamformer.tolist()],
+            "beamformer": [[weight.real, weight.imag] for weight in as_list(self.beamformer)],
             "radar_snr_db": self.radar_snr_db,
             "target_snrs_db": (gains_db + [target.snr_db for target in targets]).tolist(),
             "link_snr_db": self.link_snr_db,

@@ -90,7 +90,8 @@ def follow(
         data_associator=ASSOCIATORS[associator](hypothesiser),
         updater=updater,
     )
-    states, seconds, scans = [], 0.0, iter(tracker)
+    states: list[Any] = []
+    seconds, scans = 0.0, iter(tracker)
     for _ in reports:
         start = time.process_time()
         _, tracks = next(scans)

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from .._arrays import as_list
 from ..bindings import link as native
 from ..bindings.waveform import Windows
 from ..config import Config
@@ -33,7 +34,7 @@ def known_paths(config: Config) -> list[dict[str, Any]]:
 def native_channel(paths: Iterable[Mapping[str, Any]], noise_power: float) -> native.KnownChannel:
     try:
         converted = [
-            native.LinkPath(path["delay_s"], path["doppler_hz"], np.ravel(path["gains"]).tolist())
+            native.LinkPath(path["delay_s"], path["doppler_hz"], as_list(np.ravel(path["gains"])))
             for path in paths
         ]
     except (KeyError, TypeError, IndexError):

@@ -3,7 +3,9 @@
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
+from .._arrays import as_list
 from ..config import Config
 from ..design.beams import Real
 from .frames import STYLES, Frame, drawn_scene, found_targets, matching, radar_for, true_targets
@@ -109,8 +111,8 @@ def _below_peak_db(power: Any) -> Real:
     return 10 * np.log10(np.maximum(power / power.max(), 1e-12))
 
 
-def _rows(labels: Row, name: str, places: Real, powers_db: Real) -> list[Row]:
-    pairs = zip(places.tolist(), powers_db.tolist(), strict=True)
+def _rows(labels: Row, name: str, places: ArrayLike, powers_db: Real) -> list[Row]:
+    pairs = zip(as_list(places), as_list(powers_db), strict=True)
     return [labels | {name: place, "power_db": power_db} for place, power_db in pairs]
 
 

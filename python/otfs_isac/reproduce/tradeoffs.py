@@ -4,6 +4,7 @@ from functools import partial
 
 import numpy as np
 
+from .._arrays import as_list
 from ..config import Config, load_config
 from ..design import design_signal
 from ..design.beams import Real
@@ -70,7 +71,7 @@ def beampatterns(plan: Plan) -> Result:
         axis.plot(angles_deg, gains_db, label=f"ρ = {tradeoff:g}")
         rows += [
             {"tradeoff": tradeoff, "angle_deg": angle_deg, "gain_db": gain_db}
-            for angle_deg, gain_db in zip(angles_deg.tolist(), gains_db.tolist(), strict=True)
+            for angle_deg, gain_db in zip(as_list(angles_deg), as_list(gains_db), strict=True)
         ]
     targets_deg = [target.angle_deg for target in config.scene.targets]
     axis.plot(_LINK_ANGLE_DEG, 11, "ks", label="Link")

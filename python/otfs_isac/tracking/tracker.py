@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from .._arrays import as_list
 from ..config import Config
 from ..errors import InputError
 from . import kalman
@@ -130,7 +131,7 @@ class Tracker:
             found.variances[columns],
         )
         unambiguous = np.isfinite(found.lobes).sum(axis=1) == 1
-        for row, column in zip(rows.tolist(), columns.tolist(), strict=True):
+        for row, column in zip(as_list(rows), as_list(columns), strict=True):
             track = self._tracks[row]
             track.hits += 1
             track.misses = track.misses_in_view = 0
@@ -139,7 +140,7 @@ class Tracker:
             track.has_angle |= found.has_angle[column]
             if unambiguous[column] and found.has_angle[column]:
                 track.lobe_offsets = track.lobe_offsets[:0]
-        return dict(zip(columns.tolist(), self._states[rows, SINE].tolist(), strict=True))
+        return dict(zip(as_list(columns), self._states[rows, SINE].tolist(), strict=True))
 
     def _innovations(self, found: Measurements) -> tuple[Real, Real]:
         """Detection minus track for every pair, on the lobes that bring the two closest.
@@ -202,11 +203,11 @@ class Tracker:
             )
 
     def _confirmed(self) -> list[dict[str, Any]]:
-        deviations = np.sqrt(self._covariances.diagonal(axis1=1, axis2=2)).tolist()
+        deviations = as_list(np.sqrt(self._covariances.diagonal(axis1=1, axis2=2)))
         described = [
             _describe(track, state, deviation)
             for track, state, deviation in zip(
-                self._tracks, self._states.tolist(), deviations, strict=True
+                self._tracks, as_list(self._states), deviations, strict=True
             )
             if track.id is not None
         ]
@@ -250,7 +251,7 @@ def _describe(track: _Track, state: list[float], deviation: list[float]) -> dict
         "range_std_m": deviation[RANGE],
         "velocity_std_mps": deviation[kalman.VELOCITY],
         "angle_std_deg": angle_std_deg if track.has_angle else None,
-        "angle_aliases_deg": [_angle_deg(sine + offset) for offset in track.lobe_offsets.tolist()],
+        "angle_aliases_deg": [_angle_deg(sine + offset) for offset in as_list(track.lobe_offsets)],
         "snr_db": track.snr_db,
         "misses": track.misses,
     }
