@@ -1,5 +1,6 @@
 #include "dsp/kernels/array_math.h"
 
+#include "dsp/kernels/complex_vectors.h"
 #include "dsp/kernels/simd.h"
 
 #undef HWY_TARGET_INCLUDE
@@ -21,23 +22,6 @@ HWY_INLINE Complexes add_product(const Complexes& sum, const Complexes& a, const
             hn::MulAdd(a.im, b.re, hn::MulAdd(a.re, b.im, sum.im))};
 }
 
-template <bool Conjugate, bool Add>
-void product(const cf32* a, const cf32* b, cf32* out, size_t count)
-{
-    size_t index = 0;
-    for (; index + lanes <= count; index += lanes) {
-        const Complexes sum = Add ? load_samples(out + index) : zeros();
-        const Complexes left = load_samples(a + index);
-        const Complexes right = load_samples(b + index);
-        store_samples(Conjugate ? add_correlation(sum, left, right) : add_product(sum, left, right),
-                      out + index);
-    }
-    for (; index < count; ++index) {
-        out[index] =
-            (Add ? out[index] : cf32()) + (Conjugate ? std::conj(a[index]) : a[index]) * b[index];
-    }
-}
-
 void weigh(const float* weights, const cf32* a, cf32* out, size_t count)
 {
     size_t index = 0;
@@ -48,19 +32,6 @@ void weigh(const float* weights, const cf32* a, cf32* out, size_t count)
     }
     for (; index < count; ++index) {
         out[index] = weights[index] * a[index];
-    }
-}
-
-void add_scaled(cf32 scale, const cf32* a, cf32* out, size_t count)
-{
-    const Complexes factor = broadcast(scale);
-    size_t index = 0;
-    for (; index + lanes <= count; index += lanes) {
-        store_samples(add_product(load_samples(out + index), factor, load_samples(a + index)),
-                      out + index);
-    }
-    for (; index < count; ++index) {
-        out[index] += scale * a[index];
     }
 }
 
@@ -131,12 +102,23 @@ void mix_tones(const cf32* weights, const float* tables, size_t tones, cf32* out
     }
 }
 
+template <auto Kernel, bool Add>
+void product(const cf32* a, const cf32* b, cf32* out, size_t count)
+{
+    Kernel(a, b, out, count, Add);
+}
+
+void add_scaled(cf32 scale, const cf32* a, cf32* out, size_t count)
+{
+    vectors::add_scaled(a, scale, out, count);
+}
+
 ArrayMath array_math()
 {
-    return {product<false, false>,
-            product<false, true>,
-            product<true, false>,
-            product<true, true>,
+    return {product<vectors::multiply_add, false>,
+            product<vectors::multiply_add, true>,
+            product<vectors::correlate_add, false>,
+            product<vectors::correlate_add, true>,
             weigh,
             add_scaled,
             combine,

@@ -63,6 +63,8 @@ public:
     void settle();
 
 private:
+    static constexpr double negligible_energy = 0.05; ///< In units of the noise power
+    static constexpr double largest_step = 0.3;       ///< In resolution cells
     static constexpr size_t max_group = 8;
     struct Group {
         std::array<size_t, max_group> members{};
