@@ -22,7 +22,8 @@ while not (reports.num_messages() and packets.num_messages()):
     time.sleep(0.02)
 top.stop()
 top.wait()
-print(json.dumps([pmt.to_python(reports.get_message(0)), pmt.length(pmt.cdr(packets.get_message(0)))]))
+packet_bytes = pmt.length(pmt.cdr(packets.get_message(0)))
+print(json.dumps([pmt.to_python(reports.get_message(0)), packet_bytes]))
 """
 
 

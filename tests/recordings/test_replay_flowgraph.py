@@ -5,7 +5,6 @@ import subprocess
 import pytest
 from gnuradio import blocks
 from gnuradio.otfs_isac import messages
-
 from recordings import forms
 
 
