@@ -10,8 +10,8 @@ source=$scratch/source
 python=${OTFS_ISAC_PYTHON:-/usr/bin/python3}
 trap 'rm -rf "$scratch"' EXIT
 unset PYTHONPATH GRC_BLOCKS_PATH
-# The same flags and relative paths as ./run has let ccache reuse its objects.
-export CCACHE_BASEDIR=$source CCACHE_NOHASHDIR=1
+# The same compiler, flags and relative paths as ./run has let ccache reuse its objects.
+export CCACHE_BASEDIR=$source CCACHE_NOHASHDIR=1 CXX=${CXX:-c++}
 
 copy_checkout() {
     mkdir "$source"
