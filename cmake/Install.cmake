@@ -14,8 +14,8 @@ searched = [path for path in site.getsitepackages() if path.startswith(prefix + 
 print(os.path.relpath(searched[0], prefix) if searched else "lib/python%d.%d/site-packages" % sys.version_info[:2])
 ]] "${CMAKE_INSTALL_PREFIX}"
         OUTPUT_VARIABLE python_dir OUTPUT_STRIP_TRAILING_WHITESPACE)
-    if(GR_PYTHON_DIR)
-        set(python_dir "${GR_PYTHON_DIR}")
+    if(DEFINED CACHE{GR_PYTHON_DIR}) # The user's; GNU Radio sets a plain variable of this name.
+        set(python_dir "$CACHE{GR_PYTHON_DIR}")
     endif()
     set(library_dir "${CMAKE_INSTALL_LIBDIR}")
     set(data_dir "${CMAKE_INSTALL_DATADIR}")

@@ -14,6 +14,8 @@ from gnuradio import blocks, digital, fec, gr
 from gnuradio.digital import ofdm_txrx
 from numpy.typing import NDArray
 
+from .._arrays import as_list
+
 FFT_SAMPLES = 512
 PREFIX_SAMPLES = 96  # EVA's last tap is 77 samples late at 30.72 MS/s.
 _PILOTS = (-196, -140, -84, -28, 28, 84, 140, 196)
@@ -111,7 +113,7 @@ def packets_received(samples: NDArray[np.complex64], bits: NDArray[np.uint8], me
         for tag in symbols.tags()
         if pmt.symbol_to_string(tag.key) == "ofdm_sync_chan_taps"
     }
-    soft = []
+    soft: list[int] = []
     for start, estimate in estimates.items():
         packet = received[start : start + _CODED_BITS // 2]
         if len(packet) == _CODED_BITS // 2:
@@ -119,7 +121,7 @@ def packets_received(samples: NDArray[np.complex64], bits: NDArray[np.uint8], me
             weighted = np.nan_to_num(packet * np.resize(power / power.mean(), len(packet)))
             levels = np.empty(_CODED_BITS)
             levels[_INTERLEAVER] = 128 + 48 * np.sqrt(2) * weighted.view(float)
-            soft += np.clip(levels, 0, 255).astype(np.uint8).tolist()
+            soft += as_list(np.clip(levels, 0, 255).astype(np.uint8))
     decoder = fec.decoder(fec.cc_decoder.make(*_CODE, 0, fec.CC_TERMINATED), 1, 1)
     decoded = _run(blocks.vector_source_b(soft), decoder, blocks.vector_sink_b())
     found = {packet.tobytes() for packet in decoded.astype(np.uint8).reshape(-1, PACKET_BITS)}
