@@ -198,10 +198,15 @@ void Receiver::decode_frames(size_t count, const Sink& sink)
         state.advance(d_format.waveform(), d_frames_ahead + int64_t(lane));
         outcomes[lane] = d_decoders[lane].decode(d_history);
     });
+    const bool predicted_from_decoded = d_last_seen_decoded;
+    bool knows_better = false;
     for (size_t lane = 0; lane < count; ++lane) {
         FrameDecoder& decoder = d_decoders[lane];
         const LinkState& state = decoder.state();
         const Outcome outcome = outcomes[lane];
+        if (outcome != Outcome::decoded && knows_better) {
+            break; // The next round tries it again, from the frame just decoded.
+        }
         ++d_frames_ahead;
         d_misses = outcome == Outcome::absent ? d_misses + 1 : 0;
         if (outcome != Outcome::absent) {
@@ -216,6 +221,7 @@ void Receiver::decode_frames(size_t count, const Sink& sink)
         d_unread_from = state.start + d_frame_samples / 2;
         d_search_credit = std::min(d_search_credit + credit_per_frame, max_search_credit);
         deliver(decoder, ok, state.frame == expected, sink);
+        knows_better = ok && (!predicted_from_decoded || state.frame != expected);
         const bool keeps_better = d_last_seen_decoded && state.frame == expected &&
                                   d_frames_ahead <= max_frames_predicted &&
                                   snr(d_last_seen.channel) > 2 * snr(state.channel);
