@@ -1,5 +1,6 @@
 #include "blocks/radio_blocks.h"
 
+#include "blocks/end_of_input.h"
 #include "blocks/stream_signature.h"
 #include "blocks/stream_tags.h"
 #include "dsp/radio/full_scale.h"
@@ -14,6 +15,12 @@ constexpr std::chrono::milliseconds health_interval{250};
 double sample_rate_hz(const dsp::Timeline& timeline)
 {
     return timeline.settings().tick_rate_hz / double(timeline.settings().ticks_per_sample);
+}
+
+void discard_messages(gr::basic_block& block, const pmt::pmt_t& port)
+{
+    while (block.delete_head_nowait(port)) {
+    }
 }
 
 } // namespace
@@ -49,7 +56,7 @@ bool radio_sender::stop()
 
 void radio_sender::forecast(int /*noutput_items*/, gr_vector_int& required)
 {
-    std::fill(required.begin(), required.end(), 1);
+    std::fill(required.begin(), required.end(), any_input_ended(*this, 0, required.size()) ? 0 : 1);
 }
 
 void radio_sender::condition(const gr_vector_const_void_star& inputs, int count)
@@ -86,8 +93,14 @@ int radio_sender::general_work(int noutput_items, gr_vector_int& available,
     }
     const int count = int(d_timeline->sendable(
         std::min(noutput_items, *std::min_element(available.begin(), available.end()))));
-    if (count <= 0) {
-        return count < 0 ? WORK_DONE : 0;
+    if (count < 0 || any_input_ended(*this, 0, inputs.size())) {
+        // `stop` comes after the sink has seen the end. A receiver that passed the last sample in
+        // between would take the transmitter for stalled, and spoil all that is still held.
+        d_timeline->end_transmission();
+        return WORK_DONE;
+    }
+    if (count == 0) {
+        return 0;
     }
     cast_streams(outputs, d_outputs);
 
@@ -128,10 +141,26 @@ radio_receiver::radio_receiver(std::shared_ptr<dsp::Timeline> timeline, int inpu
 
 bool radio_receiver::start()
 {
+    // Messages outlive a run. The "done" that this block sent as it ended may have missed the
+    // source, and would end it now. No block takes a message before all have started.
+    for (auto list = message_subscribers(d_keys.command); pmt::is_pair(list);
+         list = pmt::cdr(list)) {
+        discard_messages(*global_block_registry.block_lookup(pmt::caar(list)),
+                         pmt::intern("system"));
+    }
+    discard_messages(*this, d_keys.async_msgs);
     d_next_tag = 0;
     d_next_time_request = uint64_t(sample_rate_hz(*d_timeline));
     d_last_health = std::chrono::steady_clock::now();
     d_last_cpu = std::clock();
+    return true;
+}
+
+bool radio_receiver::stop()
+{
+    if (input_ended(*this, 0) && !d_timeline->ended()) {
+        d_timeline->stop("the radio's receive stream ended. Check its cable, then start again.");
+    }
     return true;
 }
 

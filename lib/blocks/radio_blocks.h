@@ -59,6 +59,7 @@ public:
     pmt::pmt_t health() const;
 
     bool start() override;
+    bool stop() override;
     int work(int count, gr_vector_const_void_star& inputs, gr_vector_void_star& outputs) override;
 
 private:

@@ -208,3 +208,57 @@ def test_a_stalled_transmitter_is_marked_and_rejoins_the_timeline(cable, rng):
     match = abs(np.sum(heard * expected.conj(), 1))[whole] / np.linalg.norm(heard[whole], axis=1)
     assert (match / np.linalg.norm(expected[whole], axis=1)).min() > 0.7
     assert whole[200:].any() and not whole[100:150].any()
+
+
+class LateSource(gr.sync_block):
+    """Leaves the radio's source without samples for a while, so that some of its calls give none."""
+
+    def __init__(self, before_start=lambda: None):
+        super().__init__("late_source", None, [np.complex64])
+        self.before_start = before_start
+
+    def work(self, _, outputs):
+        if self.nitems_written(0) == 0:
+            self.before_start()
+            time.sleep(0.3)
+        outputs[0][:] = 0.5
+        return len(outputs[0])
+
+
+def tell_source_to_end(device):
+    """What the scheduler posts to a block when one that sends it messages has finished."""
+    done = pmt.cons(pmt.intern("done"), pmt.from_long(1))
+    device._usrp.rx.block.to_basic_block()._post(pmt.intern("system"), done)
+
+
+def test_the_end_of_one_run_does_not_reach_into_the_next(cable, run_flowgraph):
+    config = cable.changed({"array.tx": 1, "array.rx": 1})
+    device = radio(config, simulate=SimulatedUhd(config, paced=False))
+    device.prepare(None, frames=20)
+    tell_source_to_end(device)
+    underflow = pmt.dict_add(
+        pmt.make_dict(), pmt.intern("event_code"), pmt.list1(pmt.intern("underflow"))
+    )
+    device._receiver.to_basic_block()._post(
+        pmt.intern("async_msgs"), pmt.cons(pmt.intern("uhd_async_msg"), underflow)
+    )
+    top, source = gr.top_block(), LateSource()
+    top.connect(source, device, blocks.null_sink(COMPLEX))
+    run_flowgraph(top, timeout_s=30)
+    health = device.health()
+    assert (health["frames"], health["frames_damaged"], health["underflows"]) == (20, 0, 0)
+
+
+def test_a_source_that_ends_by_itself_is_a_failure_and_no_hang(cable, run_flowgraph):
+    config = cable.changed({"array.tx": 1, "array.rx": 1})
+    device = radio(config, simulate=SimulatedUhd(config, paced=False))
+
+    def end_source():
+        tell_source_to_end(device)
+        while not device.failure():
+            time.sleep(0.01)
+
+    top, source = gr.top_block(), LateSource(end_source)
+    top.connect(source, device, blocks.null_sink(COMPLEX))
+    run_flowgraph(top, timeout_s=30)
+    assert "stream ended" in device.failure()
