@@ -56,10 +56,30 @@ def test_any_shape_matches_the_definition(samples, tx, rx, delays, dopplers, dop
     assert_matches_definition(samples, tx, rx, delays, [b * doppler_step for b in dopplers])
 
 
+@settings(max_examples=60)
+@given(
+    samples=st.sampled_from([256, 512, 1280, 2048]),
+    tx=st.integers(1, 3),
+    rx=st.integers(1, 6),
+    delays=bins(4000),
+    first=st.integers(-300, 300),
+    count=st.integers(3, 300),
+    doppler_step=st.sampled_from([1, 1, 0.5, -1]),
+    kept=st.sampled_from([[0, 1, 2], [0, 1], [2, 0, 1, 0]]),
+)
+def test_wide_spans_that_divide_the_fft_match_the_definition(
+    samples, tx, rx, delays, first, count, doppler_step, kept
+):
+    """These take Doppler shifts as offsets into the spectra. Bins may be missing or repeated."""
+    dopplers = [(first + b + k) * doppler_step for b in range(0, count, 3) for k in kept]
+    assert_matches_definition(samples, tx, rx, delays, dopplers, slice(None, None, 5))
+
+
 @pytest.mark.parametrize(
     ("samples", "tx", "rx", "delays", "dopplers", "stride"),
     [
         pytest.param(8192, 8, 8, range(384), range(-5, 6), 29, id="paper"),
+        pytest.param(8192, 3, 7, range(384), range(-64, 64), 59, id="the paper's wide span"),
         pytest.param(1_000_003, 1, 2, range(-100, 284), range(-1, 2), 191, id="prime million"),
         pytest.param(30011, 1, 1, range(30011), range(2), 1501, id="every delay"),
         pytest.param(9001, 9, 17, range(20), range(2), 7, id="several tiles and batches"),
@@ -92,18 +112,25 @@ def test_a_stream_that_is_not_cyclic_is_read_past_the_frame():
 
 @pytest.mark.parametrize("path", native.vector_paths()[:-1])
 @pytest.mark.parametrize(
-    ("samples", "tx", "rx", "delays"),
-    [(5, 1, 1, 3), (1021, 3, 7, 33), (4099, 5, 2, 385), (9973, 2, 3, 900), (20011, 1, 1, 7001)],
+    ("samples", "tx", "rx", "delays", "dopplers"),
+    [
+        (5, 1, 1, 3, 5),
+        (1021, 3, 7, 33, 5),
+        (4099, 5, 2, 385, 5),
+        (9973, 2, 3, 900, 5),
+        (20011, 1, 1, 7001, 5),
+        (8192, 2, 7, 384, 99),
+    ],
 )
 def test_each_vector_path_matches_the_plain_one(
-    vector_path_restored, path, samples, tx, rx, delays
+    vector_path_restored, path, samples, tx, rx, delays, dopplers
 ):
     sent, received = noise(tx, samples, 1), noise(rx, samples, 2)
     results = []
     for name in (path, "plain"):
         native.force_vector_path(name)
         assert native.vector_path() == name
-        glrt = GlrtMap(samples, tx, rx, range(delays), range(-2, 3))
+        glrt = GlrtMap(samples, tx, rx, range(delays), range(-2, dopplers - 2))
         results.append((glrt.correlate(sent, received), glrt(sent, received)))
     for vector, plain in zip(*results, strict=True):
         assert abs(vector - plain).max() < 3e-6 * abs(plain).max()
@@ -118,12 +145,12 @@ def test_the_environment_forces_a_vector_path():
     assert output.strip() == "plain"
 
 
-@pytest.mark.parametrize("samples", [3001, 40009])
-def test_bits_do_not_depend_on_threads_or_earlier_calls(samples):
+@pytest.mark.parametrize(("samples", "dopplers"), [(3001, 13), (40009, 13), (4096, 150)])
+def test_bits_do_not_depend_on_threads_or_earlier_calls(samples, dopplers):
     sent, received = noise(3, samples), noise(4, samples)
-    single = GlrtMap(samples, 3, 4, range(200), range(-6, 7))
+    single = GlrtMap(samples, 3, 4, range(200), range(-6, dopplers - 6))
     for threads in (2, 5):
-        threaded = GlrtMap(samples, 3, 4, range(200), range(-6, 7), threads)
+        threaded = GlrtMap(samples, 3, 4, range(200), range(-6, dopplers - 6), threads)
         assert np.isnan(threaded(sent * np.nan, received)).all()
         assert np.array_equal(threaded(sent, received), single(sent, received))
         assert np.array_equal(threaded.correlate(sent, received), single.correlate(sent, received))

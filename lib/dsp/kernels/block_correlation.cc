@@ -103,6 +103,8 @@ void weighted_lags(const FftTables& tables, const float* spectrum, size_t pair_s
 }
 
 // One row of frequencies: a small matrix product in each lane.
+// With Offsets, the sent side is an OffsetSpectra.
+template <bool Offsets>
 struct RowProduct {
     const float* tx;
     const float* rx;
@@ -117,6 +119,16 @@ struct RowProduct {
     const float* tx_ahead; ///< How far the next row of frequencies has been prefetched
     const float* rx_ahead;
 
+    HWY_INLINE Complexes load_sent(const float* block, size_t index) const
+    {
+        if constexpr (Offsets) {
+            return {hn::LoadU(float_tag, block + index),
+                    hn::LoadU(float_tag, block + index + tx_block_stride / 2)};
+        } else {
+            return load_row(block + index * row_floats);
+        }
+    }
+
     // Tx by Rx pairs from (first_tx, first_rx), summed in registers.
     template <size_t Tx, size_t Rx>
     HWY_INLINE void tile(size_t first_tx, size_t first_rx)
@@ -124,7 +136,7 @@ struct RowProduct {
         float* const corner = out + (first_tx * rx_antennas + first_rx) * pair_stride;
         Registers<Tx * Rx> sums;
         sums.fill(zeros());
-        if (earlier != nullptr) {
+        if (!Offsets && earlier != nullptr) {
 #pragma GCC unroll 8
             for (size_t pair = 0; pair < Tx * Rx; ++pair) {
                 const size_t index = (first_tx + pair / Rx) * rx_antennas + first_rx + pair % Rx;
@@ -133,15 +145,21 @@ struct RowProduct {
                 hwy::Prefetch(earlier + (index + pairs) * row_floats + lanes);
             }
         }
-        const float* sent = tx + first_tx * row_floats;
+        const float* sent = tx + first_tx * (Offsets ? 1 : row_floats);
         const float* received = rx + first_rx * row_floats;
         for (size_t block = 0; block < blocks; ++block) {
 #pragma GCC unroll 8
             for (size_t pair = 0; pair < Tx * Rx; ++pair) {
-                sums[pair] = add_correlation(sums[pair], load_row(sent + pair / Rx * row_floats),
+                sums[pair] = add_correlation(sums[pair], load_sent(sent, pair / Rx),
                                              load_row(received + pair % Rx * row_floats));
             }
-            if constexpr (Tx * Rx * row_floats >= 64) {
+            if constexpr (Offsets) {
+                hwy::Prefetch(sent + 48);
+                hwy::Prefetch(sent + 48 + tx_block_stride / 2);
+                hwy::Prefetch(rx_ahead);
+                hwy::Prefetch(rx_ahead + 16);
+                rx_ahead += 32;
+            } else if constexpr (Tx * Rx * row_floats >= 64) {
                 constexpr size_t floats = Tx * Rx * row_floats / 8;
                 for (size_t offset = 0; offset < floats; offset += 16) {
                     hwy::Prefetch(tx_ahead + offset);
@@ -177,24 +195,30 @@ struct RowProduct {
             tile<Tx, 1>(first_tx, first_rx);
         }
     }
+
+    HWY_INLINE void all_pairs(size_t tx_antennas)
+    {
+        size_t first_tx = 0;
+        for (; first_tx + 2 <= tx_antennas; first_tx += 2) {
+            strip<2>(first_tx);
+        }
+        if (first_tx < tx_antennas) {
+            strip<1>(first_tx);
+        }
+    }
 };
 
 void cross_spectra(const BlockSpectra& tx, const BlockSpectra& rx, size_t blocks, size_t rows,
                    const float* earlier, const CrossSpectra& out)
 {
-    RowProduct product{tx.data,         rx.data,         out.data,    tx.block_stride,
-                       rx.block_stride, out.pair_stride, rx.antennas, tx.antennas * rx.antennas,
-                       blocks,          earlier,         nullptr,     nullptr};
+    RowProduct<false> product{
+        tx.data,         rx.data,         out.data,    tx.block_stride,
+        rx.block_stride, out.pair_stride, rx.antennas, tx.antennas * rx.antennas,
+        blocks,          earlier,         nullptr,     nullptr};
     for (size_t row = 0; row < rows; ++row) {
         product.tx_ahead = product.tx + 2 * tx.frequency_stride;
         product.rx_ahead = product.rx + 2 * rx.frequency_stride;
-        size_t first_tx = 0;
-        for (; first_tx + 2 <= tx.antennas; first_tx += 2) {
-            product.strip<2>(first_tx);
-        }
-        if (first_tx < tx.antennas) {
-            product.strip<1>(first_tx);
-        }
+        product.all_pairs(tx.antennas);
         product.tx += tx.frequency_stride;
         product.rx += rx.frequency_stride;
         product.out += out.row_stride;
@@ -202,9 +226,26 @@ void cross_spectra(const BlockSpectra& tx, const BlockSpectra& rx, size_t blocks
     }
 }
 
+void offset_cross_spectra(const OffsetSpectra& tx, const BlockSpectra& rx, size_t blocks,
+                          size_t rows, const CrossSpectra& out)
+{
+    RowProduct<true> product{
+        tx.data,         rx.data,         out.data,    2 * tx.plane_stride,
+        rx.block_stride, out.pair_stride, rx.antennas, tx.offsets * rx.antennas,
+        blocks,          nullptr,         nullptr,     nullptr};
+    for (size_t row = 0; row < rows; ++row) {
+        product.rx_ahead = product.rx + rx.frequency_stride;
+        product.all_pairs(tx.offsets);
+        product.tx += lanes;
+        product.rx += rx.frequency_stride;
+        product.out += out.row_stride;
+    }
+}
+
 BlockCorrelationKernels target_kernels()
 {
-    return {lanes, scale, weighted_spectrum, cross_spectra, add_lag_power, weighted_lags};
+    return {lanes,         scale,        weighted_spectrum, cross_spectra, offset_cross_spectra,
+            add_lag_power, weighted_lags};
 }
 
 } // namespace

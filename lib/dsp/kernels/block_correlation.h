@@ -19,6 +19,14 @@ struct BlockSpectra {
     size_t frequency_stride;
 };
 
+/// One antenna's spectra, read at several offsets in frequency. The real parts of block p at offset
+/// k start at data + 2 * p * plane_stride + k, and the imaginary parts a plane later.
+struct OffsetSpectra {
+    const float* data;
+    size_t offsets;
+    size_t plane_stride;
+};
+
 /// Row f of the pair (i, r) starts at data + (i * rx antennas + r) * pair_stride + f * row_stride.
 struct CrossSpectra {
     float* data;
@@ -40,6 +48,10 @@ struct BlockCorrelationKernels {
     /// packed as [row][pair]; it may be `out`.
     void (*cross_spectra)(const BlockSpectra& tx, const BlockSpectra& rx, size_t blocks,
                           size_t rows, const float* earlier, const CrossSpectra& out);
+
+    /// The same, with each offset in the place of a transmit antenna.
+    void (*offset_cross_spectra)(const OffsetSpectra& tx, const BlockSpectra& rx, size_t blocks,
+                                 size_t rows, const CrossSpectra& out);
 
     /// Adds the squared magnitude of the unscaled inverse FFT's first `lag_rows` rows to `power`.
     /// Here and below, `pair_stride` leads to the spectrum that will be wanted next.

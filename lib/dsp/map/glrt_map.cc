@@ -9,13 +9,6 @@ namespace {
 
 // Antennas each way whose cross-spectra are held at once, so that they stay in the L2 cache.
 constexpr size_t tile_antennas = 8;
-constexpr size_t cache_line_floats = 16;
-
-// An odd number of cache lines, so that strided rows do not compete for the same cache sets.
-size_t padded_stride(size_t floats)
-{
-    return ((floats + cache_line_floats - 1) / cache_line_floats | 1U) * cache_line_floats;
-}
 
 void set_point(float* rows, size_t lanes, size_t point, cf32 value)
 {
@@ -91,15 +84,37 @@ GlrtMap::GlrtMap(MapShape shape, ThreadPool* pool)
     prepare_side(d_rx, false);
 
     const size_t lag_floats = 2 * d_lag_rows * d_kernels.lanes;
+    // An offset's phase is zero at a block's first received sample, not at its first point.
+    const double origin = d_plan.shifts_are_offsets ? double(d_plan.lags - 1) : 0;
     d_lag_phases.resize(d_plan.tx_shifts.size() * lag_floats);
     for (size_t shift = 0; shift < d_plan.tx_shifts.size(); ++shift) {
         const double turns = -d_plan.tx_shifts[shift] / double(d_shape.samples);
         for (size_t lag = 0; lag < d_plan.lags; ++lag) {
-            const cf32 phase = unit_phasor(turns * double(lag));
+            const cf32 phase = unit_phasor(turns * (double(lag) - origin));
             set_point(&d_lag_phases[shift * lag_floats], d_kernels.lanes, lag, phase);
         }
     }
 
+    for (Scratch& scratch : d_scratch) {
+        scratch.work.resize(2 * d_plan.fft_size);
+        scratch.weights.resize(2 * d_plan.fft_size);
+        scratch.samples.resize(d_plan.fft_size);
+    }
+    d_plan.shifts_are_offsets ? prepare_offsets() : prepare_spectra();
+}
+
+void GlrtMap::prepare_spectra()
+{
+    for (Side* side : {&d_tx, &d_rx}) {
+        size_t slots = 0;
+        for (const DopplerGroup& group : d_plan.groups) {
+            slots = std::max(slots, (side == &d_tx ? group.tx_shifts : group.rx_shifts).size());
+        }
+        side->block_stride = side->antennas * 2 * d_kernels.lanes;
+        side->frequency_stride = padded_stride(d_plan.batch_blocks * side->block_stride);
+        side->slot_stride = d_tables.rows * side->frequency_stride;
+        side->spectra.resize(slots * side->slot_stride);
+    }
     const size_t tile_pairs =
         std::min(d_shape.tx, tile_antennas) * std::min(d_shape.rx, tile_antennas);
     if (d_plan.batch_blocks < d_plan.blocks) {
@@ -110,11 +125,8 @@ GlrtMap::GlrtMap(MapShape shape, ThreadPool* pool)
         d_running_sums.resize(rows * d_shape.tx * d_shape.rx * 2 * d_plan.fft_size);
     }
     for (Scratch& scratch : d_scratch) {
-        scratch.work.resize(2 * d_plan.fft_size);
-        scratch.weights.resize(2 * d_plan.fft_size);
         scratch.sums.resize(tile_pairs * d_pair_stride);
         scratch.power.resize(d_lag_rows * d_kernels.lanes);
-        scratch.samples.resize(d_plan.fft_size);
     }
 }
 
@@ -130,8 +142,10 @@ void GlrtMap::prepare_side(Side& side, bool sent)
     const size_t size = d_plan.fft_size;
     const size_t first_point = sent ? 0 : d_plan.lags - 1;
     const float gain = sent ? 1.0F : 1.0F / float(size);
-    side.ramps.resize(shifts.size() * 2 * size);
-    for (size_t shift = 0; shift < shifts.size(); ++shift) {
+    const size_t ramps = sent && d_plan.shifts_are_offsets ? 1 : shifts.size();
+    side.antennas = sent ? d_shape.tx : d_shape.rx;
+    side.ramps.resize(ramps * 2 * size);
+    for (size_t shift = 0; shift < ramps; ++shift) {
         const double turns = (sent ? 1 : -1) * shifts[shift] / double(d_shape.samples);
         for (size_t point = first_point; point < d_plan.lags - 1 + d_plan.hop; ++point) {
             const cf32 phase = unit_phasor(turns * double(point));
@@ -141,16 +155,6 @@ void GlrtMap::prepare_side(Side& side, bool sent)
             side.phasors.push_back(unit_phasor(turns * double(block_start(block))));
         }
     }
-
-    size_t slots = 0;
-    for (const DopplerGroup& group : d_plan.groups) {
-        slots = std::max(slots, (sent ? group.tx_shifts : group.rx_shifts).size());
-    }
-    side.antennas = sent ? d_shape.tx : d_shape.rx;
-    side.block_stride = side.antennas * 2 * d_kernels.lanes;
-    side.frequency_stride = padded_stride(d_plan.batch_blocks * side.block_stride);
-    side.slot_stride = d_tables.rows * side.frequency_stride;
-    side.spectra.resize(slots * side.slot_stride);
 }
 
 void GlrtMap::power(const cf32* const* tx, const cf32* const* rx, float* out)
@@ -170,6 +174,11 @@ void GlrtMap::run(const cf32* const* tx, Batch batch)
         d_group_in_tx_spectra = nullptr;
     }
     require(d_sent.front() != nullptr, "the map's first call needs the sent samples");
+    d_plan.shifts_are_offsets ? run_offsets(batch) : run_groups(batch);
+}
+
+void GlrtMap::run_groups(Batch batch)
+{
     const bool spectra_last = d_plan.windows.size() == 1 && d_running_sums.empty();
     for (const DelayWindow& window : d_plan.windows) {
         batch.window = &window;
@@ -194,6 +203,22 @@ void GlrtMap::run(const cf32* const* tx, Batch batch)
     }
 }
 
+const cf32* GlrtMap::block_samples(const Batch& batch, bool sent, size_t antenna, size_t block,
+                                   Scratch& scratch) const
+{
+    StreamExtent extent{0, int64_t(d_shape.samples), sent && d_shape.cyclic};
+    int64_t start = block_start(block);
+    if (sent) {
+        start -= batch.window->first_delay;
+    }
+    if (sent && !d_shape.cyclic) {
+        extent.end -= batch.window->first_delay;
+        extent.begin -= batch.window->first_delay + int64_t(batch.window->columns.back().lag);
+    }
+    return extent.read(sent ? d_sent[antenna] : batch.rx[antenna], start, int64_t(d_plan.fft_size),
+                       scratch.samples.data());
+}
+
 // One block of all the antennas of one side, at one Doppler shift.
 void GlrtMap::transform_block(const Batch& batch, size_t task, Scratch& scratch)
 {
@@ -205,16 +230,6 @@ void GlrtMap::transform_block(const Batch& batch, size_t task, Scratch& scratch)
     const size_t shift = (sent ? batch.group->tx_shifts : batch.group->rx_shifts)[slot];
     Side& side = sent ? d_tx : d_rx;
 
-    StreamExtent extent{0, int64_t(d_shape.samples), sent && d_shape.cyclic};
-    int64_t start = block_start(block);
-    if (sent) {
-        start -= batch.window->first_delay;
-    }
-    if (sent && !d_shape.cyclic) {
-        extent.end -= batch.window->first_delay;
-        extent.begin -= batch.window->first_delay + int64_t(batch.window->columns.back().lag);
-    }
-
     const float* weights = &side.ramps[shift * 2 * d_plan.fft_size];
     if (const cf32 phasor = side.phasors[shift * d_plan.blocks + block]; phasor != 1.0F) {
         d_kernels.scale(weights, phasor, d_tables.rows, scratch.weights.data());
@@ -223,8 +238,7 @@ void GlrtMap::transform_block(const Batch& batch, size_t task, Scratch& scratch)
     float* const spectra =
         &side.spectra[slot * side.slot_stride + block_in_batch * side.block_stride];
     for (size_t antenna = 0; antenna < side.antennas; ++antenna) {
-        const cf32* samples = extent.read(sent ? d_sent[antenna] : batch.rx[antenna], start,
-                                          int64_t(d_plan.fft_size), scratch.samples.data());
+        const cf32* samples = block_samples(batch, sent, antenna, block, scratch);
         d_kernels.weighted_spectrum(d_tables, samples, weights,
                                     spectra + antenna * 2 * d_kernels.lanes, side.frequency_stride,
                                     scratch.work.data());
@@ -261,21 +275,29 @@ void GlrtMap::sum_row(const Batch& batch, size_t row_in_group, Scratch& scratch)
             for (size_t k = 0; last_batch && k < pairs; ++k) {
                 const size_t pair =
                     (first_tx + k / rx.antennas) * d_shape.rx + first_rx + k % rx.antennas;
-                write_lags(batch, row, pair, sums + k * d_pair_stride, scratch);
+                write_lags(batch, row, pair, sums + k * d_pair_stride, scratch.power.data(),
+                           scratch);
             }
         }
     }
-    if (last_batch && batch.power != nullptr) {
-        scatter(*batch.window, scratch.power.data(),
-                batch.power + row.index * d_shape.delays.size());
+    if (last_batch) {
+        write_power(batch, row, scratch.power.data());
+    }
+}
+
+void GlrtMap::write_power(const Batch& batch, const DopplerGroup::Row& row,
+                          const float* power) const
+{
+    if (batch.power != nullptr) {
+        scatter(*batch.window, power, batch.power + row.index * d_shape.delays.size());
     }
 }
 
 void GlrtMap::write_lags(const Batch& batch, const DopplerGroup::Row& row, size_t pair,
-                         const float* spectrum, Scratch& scratch) const
+                         const float* spectrum, float* power, Scratch& scratch) const
 {
     if (batch.power != nullptr) {
-        d_kernels.add_lag_power(d_tables, spectrum, d_pair_stride, d_lag_rows, scratch.power.data(),
+        d_kernels.add_lag_power(d_tables, spectrum, d_pair_stride, d_lag_rows, power,
                                 scratch.work.data());
         return;
     }

@@ -53,6 +53,8 @@ private:
         AlignedVector<float> sums;
         AlignedVector<float> power;
         std::vector<cf32> samples;
+        std::vector<cf32> rotated;    ///< This and the next only where shifts are offsets
+        AlignedVector<float> spectra; ///< Of a few received streams, or of one sent block
     };
     /// What one round of the two parallel loops works on.
     struct Batch {
@@ -65,12 +67,30 @@ private:
         size_t blocks;
     };
 
+    /// An odd number of cache lines, so that strided rows do not compete for the same cache sets.
+    static size_t padded_stride(size_t floats) { return ((floats + 15) / 16 | 1U) * 16; }
+
     void prepare_side(Side& side, bool sent);
     void run(const cf32* const* tx, Batch batch);
     void transform_block(const Batch& batch, size_t task, Scratch& scratch);
     void sum_row(const Batch& batch, size_t row_in_group, Scratch& scratch);
     void write_lags(const Batch& batch, const DopplerGroup::Row& row, size_t pair,
-                    const float* spectrum, Scratch& scratch) const;
+                    const float* spectrum, float* power, Scratch& scratch) const;
+    void write_power(const Batch& batch, const DopplerGroup::Row& row, const float* power) const;
+    const cf32* block_samples(const Batch& batch, bool sent, size_t antenna, size_t block,
+                              Scratch& scratch) const;
+
+    // For a plan whose shifts are offsets, in glrt_map_offsets.cc.
+    void prepare_offsets();
+    void run_offsets(Batch batch);
+    void rotate_weights(const Side& side, size_t shift, size_t block, Scratch& scratch) const;
+    void transform_rotated(const cf32* samples, size_t block, float* spectrum, size_t stride,
+                           Scratch& scratch) const;
+    void transform_sent(const Batch& batch, size_t block, Scratch& scratch);
+    void sum_group(const Batch& batch, Scratch& scratch) const;
+
+    void prepare_spectra();
+    void run_groups(Batch batch);
     int64_t block_start(size_t block) const;
 
     MapShape d_shape;

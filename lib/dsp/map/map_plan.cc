@@ -27,6 +27,9 @@ constexpr size_t cached_spectra_bytes = 8'000'000;
 constexpr size_t fewest_useful_shifts = 4; // On each side
 constexpr size_t max_spectra_bytes = 96'000'000;
 constexpr size_t max_running_sums_bytes = 32'000'000;
+constexpr size_t fewest_useful_offsets = 3;
+constexpr size_t max_group_offsets = 16;
+constexpr size_t widest_lanes = 16;
 
 void require_count(const char* name, size_t value, size_t limit)
 {
@@ -234,11 +237,57 @@ GroupSize best_group_size(const MapShape& shape, const MapPlan& plan, bool on_gr
     return best;
 }
 
+// Plans a wide span whose grid divides a bin of the short FFT. Returns false for any other.
+bool plan_offsets(const MapShape& shape, const std::vector<size_t>& order, double step,
+                  MapPlan& plan)
+{
+    const double fft_bin = double(shape.samples) / double(plan.fft_size);
+    const double steps = step > 0 ? std::round(fft_bin / step) : 0;
+    // Blocks are rotated by whole vectors.
+    const size_t hop = divide_up(plan.hop, widest_lanes) * widest_lanes;
+    if (steps < 1 || std::abs(steps * step - fft_bin) > 1e-12 * fft_bin ||
+        steps * fewest_useful_offsets > double(order.size()) || plan.batch_blocks < plan.blocks ||
+        hop + plan.lags - 1 > plan.fft_size) {
+        return false;
+    }
+    plan.shifts_are_offsets = true;
+    plan.hop = hop;
+    const auto rx_shifts = size_t(steps);
+    const double lowest = shape.dopplers[order.front()];
+    const auto point_of = [&](size_t index) {
+        return size_t(std::llround((shape.dopplers[index] - lowest) / step));
+    };
+    const size_t offsets = point_of(order.back()) / rx_shifts + 1;
+    for (size_t offset = 0; offset < offsets; ++offset) {
+        plan.tx_shifts.push_back(double(offset) * fft_bin);
+    }
+    for (size_t shift = 0; shift < rx_shifts; ++shift) {
+        plan.rx_shifts.push_back(lowest + double(shift) * step);
+    }
+    const size_t runs = divide_up(offsets, max_group_offsets);
+    const size_t run = 2 * divide_up(offsets, 2 * runs); // The products take offsets in pairs.
+    plan.groups.resize(runs * rx_shifts);
+    for (const size_t index : order) {
+        const size_t offset = point_of(index) / rx_shifts;
+        const size_t shift = point_of(index) % rx_shifts;
+        DopplerGroup& group = plan.groups[offset / run * rx_shifts + shift];
+        group.rx_shifts = {shift};
+        group.rows.push_back({index, slot_of(group.tx_shifts, offset), 0});
+    }
+    plan.groups.erase(std::remove_if(plan.groups.begin(), plan.groups.end(),
+                                     [](const DopplerGroup& group) { return group.rows.empty(); }),
+                      plan.groups.end());
+    return true;
+}
+
 void plan_dopplers(const MapShape& shape, MapPlan& plan)
 {
     const std::vector<size_t> order = ascending_order(shape.dopplers);
     const double lowest = shape.dopplers[order.front()];
     const double step = grid_step(shape.dopplers, order);
+    if (plan_offsets(shape, order, step, plan)) {
+        return;
+    }
     const GroupSize size = best_group_size(shape, plan, step > 0);
     for (size_t shift = 0; shift < size.tx_shifts; ++shift) {
         plan.tx_shifts.push_back(double(shift) * step);

@@ -43,6 +43,9 @@ struct MapPlan {
     size_t hop = 0;          ///< received samples in a block
     size_t blocks = 0;       ///< in the frame
     size_t batch_blocks = 0; ///< transformed at a time
+    /// Whether tx_shifts[k] is k bins of the short FFT, so that it is only an offset into one set
+    /// of spectra. A group then has one shift of the received samples, and a run of sent ones.
+    bool shifts_are_offsets = false;
     std::vector<DelayWindow> windows;
     std::vector<double> tx_shifts; ///< in bins
     std::vector<double> rx_shifts;
