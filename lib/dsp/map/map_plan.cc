@@ -20,7 +20,7 @@ constexpr size_t max_fft_size = size_t{1} << 21U;
 constexpr size_t max_batch_blocks = 16;
 constexpr size_t small_batch_points = 100'000;
 // A longer frame needs running sums, which share the last-level cache with the spectra.
-constexpr size_t long_frame_batch_blocks = 8;
+constexpr size_t long_frame_batch_blocks = 5;
 // A Doppler group's spectra should stay in the last-level cache. Where too few shifts would fit
 // there to share transforms, they may take more, up to a limit.
 constexpr size_t cached_spectra_bytes = 8'000'000;
