@@ -102,6 +102,19 @@ def test_targets_outside_the_span_leave_no_ghosts(make):
     assert_finds(config, Radar(config)(*streams(config, inside + outside)), inside)
 
 
+@pytest.mark.parametrize("cause", ["far echo", "interferer", "strong echo", "nothing"])
+def test_a_floor_that_something_raises_is_warned_of(make, rng, cause):
+    config = make(waveform={"prefix_samples": 256}, max_range_m=200)
+    other = {"far echo": [target(1100, 50, 20, 20)], "strong echo": [target(150, 50, 20, 55)]}
+    tx, rx = streams(config, [target(90, 30, 0, 0), *other.get(cause, [])])
+    if cause == "interferer":
+        rx += np.outer([10, 10j], air.noise(rng, rx.shape[1]))
+    warnings = Radar(config)(tx, rx)[0]["warnings"]
+    assert ["raises the floor" in warning for warning in warnings] == (
+        [True] if cause in ("far echo", "interferer") else []
+    )
+
+
 @pytest.mark.parametrize("snr_db", [-8, 5, 25])
 @pytest.mark.parametrize("kind", ["sharp", "gentle", "causal"])
 def test_a_band_limited_front_end_makes_no_more_targets(make, snr_db, kind):

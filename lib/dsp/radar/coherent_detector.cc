@@ -20,6 +20,10 @@ constexpr double ridge_ratio = 100;
 constexpr double least_ridge_cells = 2.5;
 // Drift and phase noise leave most in static removal's notch, where no training cells lie.
 constexpr double notch_penalty = 5;
+// Noise gives all directions the same floor, within a factor of about three.
+constexpr double interfered_contrast = 10;
+// What an echo above this SNR leaves after cancellation can raise the floor as well.
+constexpr double cancelled_snr = 1000;
 constexpr double many_cells = 1e6;
 
 } // namespace
@@ -48,6 +52,8 @@ void CoherentDetector::detect(const Dwell& dwell, Findings& findings)
         again = subtract_peaks(dwell, nominated);
     }
     report(dwell, findings);
+    // Echoes that were subtracted after the last search are still in its floors.
+    findings.interfered = findings.interfered && !again;
 }
 
 bool CoherentDetector::is_sidelobe(const PeakSearch::Peak& peak) const
@@ -163,6 +169,12 @@ void CoherentDetector::report(const Dwell& dwell, Findings& findings)
                                    target.strongest->shaped ? 0 : deviation(term::delay),
                                    deviation(term::doppler), deviation(term::sine)});
     }
+    const double cancelled_energy = cancelled_snr * noise * dwell.observation.integrated_samples() *
+                                    double(dwell.array.live_rx());
+    findings.interfered =
+        d_search.floor_contrast() > interfered_contrast && dwell.array.live_rx() > 1 &&
+        std::all_of(d_fit.components().begin(), d_fit.components().end(),
+                    [&](const auto& echo) { return echo.energy() < cancelled_energy; });
     findings.limit_hit = d_ran_out;
     findings.map = d_map.data();
     findings.grid = dwell.observation.grid();

@@ -136,6 +136,13 @@ void PeakSearch::estimate_floors(double least_floor)
     }
 }
 
+double PeakSearch::floor_contrast() const
+{
+    const auto [lowest, highest] =
+        std::minmax_element(d_floors.begin(), d_floors.begin() + ptrdiff_t(d_sines.size()));
+    return *highest / *lowest;
+}
+
 // A higher neighbour in another direction is another target.
 bool PeakSearch::is_local_peak(size_t row, size_t column) const
 {

@@ -43,6 +43,8 @@ public:
     Floor floor(const Position& position);
     /// The median floor along Doppler at one delay and angle, where phase noise piles up.
     double doppler_ridge(const Position& position);
+    /// The highest floor of any direction in the last search, over the lowest.
+    double floor_contrast() const;
 
 private:
     void estimate_floors(double least_floor);

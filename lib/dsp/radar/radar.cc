@@ -97,7 +97,7 @@ void Radar::Parts::finish_dwell(const ReportSink& sink)
     report.warnings.clear();
     conditioner.add_warnings(report.warnings);
     findings.echoes.clear();
-    findings.limit_hit = false;
+    findings.limit_hit = findings.interfered = false;
     findings.map = nullptr;
     noise_power = 0;
     findings.grid = observation->grid();

@@ -86,6 +86,11 @@ void ReportWriter::write_detections(Findings& findings, const Observation& obser
         report.detections.push_back(describe(echo, observation, array));
         fastest_mps = std::max(fastest_mps, std::abs(report.detections.back().velocity_mps));
     }
+    if (findings.interfered) {
+        report.warnings.emplace_back(
+            "an interferer, or a strong echo past radar.max_range_m or radar.max_speed_mps, raises "
+            "the floor: weak targets are hidden, and snr_db reads low");
+    }
     if (fastest_mps > d_settings.range_walk_speed_mps()) {
         std::ostringstream warning;
         warning.precision(3);
