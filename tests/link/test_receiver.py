@@ -106,6 +106,19 @@ def test_paths_one_symbol_apart_fade_whole_columns_and_cost_no_frames(make_confi
     assert packets_of(receive(config, link_air.received(rng, sent, paths, 17))) == packets
 
 
+def test_paths_too_close_to_tell_apart_do_not_flatter_the_snr(make_config):
+    config = make_config(ISI, 2, "16qam", "2/3", prefix=64)
+    sent = otfs_isac.Transmitter(config).frames(9)
+    for seed in (8, 10):
+        rng = np.random.default_rng(seed)
+        delays, dopplers = rng.uniform(0, 3, 9), rng.uniform(-1.3, 1.3, 9) / 8192
+        powers = 10 ** (-rng.uniform(0, 1.5, 9) * (np.arange(9) > 0))
+        paths = link_air.Paths(delays, dopplers, link_air.with_phases(rng, powers, 2))
+        frames = receive(config, link_air.received(rng, sent, paths, 35, 30e3 / RATE_HZ, 20, 1234))
+        assert len(numbers_ok(frames)) >= 7
+        assert max(frame.statistics["snr_db"] for frame in frames) < 41
+
+
 def test_a_small_grid_starts_on_a_rich_channel(rng):
     config = otfs_isac.load_config("paper-track")
     packets, sent = transmission(config, rng, 20)

@@ -328,8 +328,10 @@ double FrameDecoder::refine_from_decisions()
     const double explained = d_fitter.refine(d_map, channel) * d_rest.size() / d_known.size() +
                              d_extractor.refine_clock(d_rest.data(), before, d_state);
     const double fitted = double(channel.paths * (channel.antennas + 1)) / double(d_known.size());
+    // `explained` is only roughly right for paths that cancel each other, and too low a noise power
+    // makes the equaliser trust the fit's errors. So it falls by at most 6 dB a pass.
     channel.noise_power = std::max(
-        {(before - explained) / std::max(1 - fitted, 0.5), 0.05 * before, least_noise_power});
+        {(before - explained) / std::max(1 - fitted, 0.5), 0.25 * before, least_noise_power});
     return 1 - channel.noise_power / before;
 }
 
