@@ -26,19 +26,21 @@ def test_scaling_agrees_with_the_sigmf_package(datatype, tmp_path, rng):
 
 
 @pytest.mark.parametrize("path", vectors.vector_paths())
-@pytest.mark.parametrize("datatype", ["cf32_le", "ci16_le", "ci8"])
+@pytest.mark.parametrize("datatype", forms.DATATYPES)
 def test_each_vector_path(path, datatype, tmp_path, rng):
     usual = vectors.vector_path()
     vectors.force_vector_path(path)
     try:
-        for channels in (1, 2, 3, 4, 8, 16):
-            samples = rng.integers(-128, 128, (channels, 77, 2)) @ [1, 1j] / 128
+        full_scale = 2 ** min(int(datatype[2:].partition("_")[0]) - 1, 24)
+        for channels in (1, 2, 3, 4, 5, 8, 16):
+            parts = rng.integers(-full_scale, full_scale, (channels, 777, 2))
+            samples = parts @ [1, 1j] / full_scale
             stored, invalid = samples.copy(), []
-            if datatype == "cf32_le":
+            if datatype.startswith("cf"):
                 stored[-1, 21], samples[-1, 21], invalid = complex(0, np.inf), 0, [(21, 1)]
             forms.save_pair(tmp_path / "rx", stored, datatype)
             order = [c for c in reversed(range(channels)) if (channels, c) != (8, 2)]
-            out = np.empty((len(order), 74), np.complex64)
+            out = np.empty((len(order), 774), np.complex64)
             assert open_recording(tmp_path / "rx", channel_order=order).read_into(out, 3) == invalid
             np.testing.assert_array_equal(out, samples[order, 3:])
     finally:

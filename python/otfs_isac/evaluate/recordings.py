@@ -13,6 +13,7 @@ from functools import partial
 from pathlib import Path
 
 import click
+import numpy as np
 
 from ..channel import propagate
 from ..config import load_config
@@ -22,6 +23,7 @@ from ..recordings.writer import RecordingWriter
 from ..waveform import random_frames
 
 _READ_ROUNDS = 7
+_READ_BYTES = 480 << 20
 
 
 def _looped_scene(
@@ -49,12 +51,12 @@ def _seconds(action: Callable[[], object]) -> float:
     return time.perf_counter() - start
 
 
-def _cat(stem: str) -> None:
-    subprocess.run(["cat", f"{stem}.sigmf-data"], stdout=subprocess.DEVNULL, check=True)
+def _cat(path: str | Path) -> None:
+    subprocess.run(["cat", path], stdout=subprocess.DEVNULL, check=True)
 
 
-def _read(stem: str) -> None:
-    recording = open_recording(stem)
+def _read(path: Path, sample_format: str, channels: int) -> None:
+    recording = open_recording(path, sample_format=sample_format, channels=channels)
     frame = sample_buffer(recording.channels, 8576)
     for start in range(0, recording.samples, frame.shape[1]):
         recording.read_into(frame, start)
@@ -81,32 +83,33 @@ def _gigabytes(stem: str) -> float:
 
 
 def _reading(folder: Path) -> None:
-    for preset, channels in (("indoor", 2), ("paper-isi", 8)):
-        for sample_format in ("cf32_le", "ci16_le"):
-            stem = _looped_scene(folder, preset, 256, 0.5, sample_format)[-1]
-            _cat(stem)
-            rounds = [
-                (_seconds(partial(_cat, stem)), _seconds(partial(_read, stem)))
-                for _ in range(_READ_ROUNDS)
-            ]
+    path = folder / "noise.dat"
+    # Small bytes are finite, and small, as any type.
+    np.random.default_rng(1).integers(1, 48, _READ_BYTES, np.uint8).tofile(path)
+    _cat(path)
+    for sample_format in ("cf32_le", "ci16_le", "cf32_be", "ci16_be", "cf64_le", "ci8", "cu8"):
+        cells = []
+        for channels in (1, 2, 3, 8):
+            read = partial(_read, path, sample_format, channels)
+            rounds = [(_seconds(partial(_cat, path)), _seconds(read)) for _ in range(_READ_ROUNDS)]
             cat_s, read_s = map(statistics.median, zip(*rounds, strict=True))
-            click.echo(
-                f"{channels} channels of {sample_format}: {_gigabytes(stem) / read_s:.1f} GB/s; "
-                f"cat {_gigabytes(stem) / cat_s:.1f} GB/s; ratio {cat_s / read_s:.2f}"
+            cells.append(
+                f"{channels}: {cat_s / read_s:.2f} of {_READ_BYTES / cat_s / 1e9:.0f} GB/s"
             )
+        click.echo(f"{sample_format}, by channels, as a share of cat: {'; '.join(cells)}")
 
 
 def _length(folder: Path) -> None:
     for gigabytes in (0.5, 5.0):
         arguments = _looped_scene(folder, "indoor", 256, gigabytes, "cf32_le")
-        _cat(arguments[-1])
+        _cat(f"{arguments[-1]}.sigmf-data")
         seconds, megabytes = _replay(arguments)
         click.echo(f"{_gigabytes(arguments[-1]):.2f} GB: {seconds:.2f} s, {megabytes:.0f} MB")
 
 
 def _workers(folder: Path) -> None:
     arguments = _looped_scene(folder, "paper-isi", 256, 1.0, "ci16_le")
-    _cat(arguments[-1])
+    _cat(f"{arguments[-1]}.sigmf-data")
     for extra in ([], ["--workers", "2"]):
         seconds, _ = _replay([*arguments, *extra])
         click.echo(f"{' '.join(extra) or 'one process'}: {seconds:.1f} s")
