@@ -1,6 +1,7 @@
 #include "blocks/radio_blocks.h"
 
 #include "blocks/end_of_input.h"
+#include "blocks/messages.h"
 #include "blocks/stream_signature.h"
 #include "blocks/stream_tags.h"
 #include "dsp/radio/full_scale.h"
@@ -191,28 +192,23 @@ pmt::pmt_t radio_receiver::health() const
 {
     const dsp::RadioCounts counts = d_timeline->counts();
     const double rate_hz = sample_rate_hz(*d_timeline);
-    pmt::pmt_t message = pmt::make_dict();
-    for (const auto& [name, value] : std::initializer_list<std::pair<const char*, int64_t>>{
-             {"frames", counts.frames},
-             {"frames_damaged", counts.frames_damaged},
-             {"frames_dropped", counts.frames_dropped},
-             {"dwells_dropped", counts.dwells_dropped},
-             {"overflows", counts.overflows},
-             {"underflows", counts.underflows},
-             {"late_packets", counts.late_packets},
-             {"sequence_errors", counts.sequence_errors},
-             {"transmit_restarts", counts.transmit_restarts},
-             {"unmarked_faults", counts.unmarked_faults},
-             {"tx_clipped_samples", counts.tx_clipped_samples},
-             {"rx_clipped_samples", counts.rx_clipped_samples}}) {
-        message = pmt::dict_add(message, pmt::intern(name), pmt::from_long(value));
-    }
-    for (const auto& [name, value] : {std::pair("time_s", counts.received_samples / rate_hz),
-                                      std::pair("backlog_s", counts.backlog_samples / rate_hz),
-                                      std::pair("load", d_load.load())}) {
-        message = pmt::dict_add(message, pmt::intern(name), pmt::from_double(value));
-    }
-    return message;
+    return dictionary({
+        {"frames", pmt::from_long(counts.frames)},
+        {"frames_damaged", pmt::from_long(counts.frames_damaged)},
+        {"frames_dropped", pmt::from_long(counts.frames_dropped)},
+        {"dwells_dropped", pmt::from_long(counts.dwells_dropped)},
+        {"overflows", pmt::from_long(counts.overflows)},
+        {"underflows", pmt::from_long(counts.underflows)},
+        {"late_packets", pmt::from_long(counts.late_packets)},
+        {"sequence_errors", pmt::from_long(counts.sequence_errors)},
+        {"transmit_restarts", pmt::from_long(counts.transmit_restarts)},
+        {"unmarked_faults", pmt::from_long(counts.unmarked_faults)},
+        {"tx_clipped_samples", pmt::from_long(counts.tx_clipped_samples)},
+        {"rx_clipped_samples", pmt::from_long(counts.rx_clipped_samples)},
+        {"time_s", pmt::from_double(counts.received_samples / rate_hz)},
+        {"backlog_s", pmt::from_double(counts.backlog_samples / rate_hz)},
+        {"load", pmt::from_double(d_load)},
+    });
 }
 
 void radio_receiver::publish_when_due()

@@ -1,4 +1,5 @@
 #include "blocks/bounded_port.h"
+#include "blocks/messages.h"
 #include "dsp/link/report_fields.h"
 
 #include <gnuradio/block_detail.h>
@@ -87,15 +88,11 @@ private:
         d_frames_ok = report.frames_ok;
         d_frames_lost = report.frames_lost;
         if (d_statistics.is_connected() && d_statistics.has_room()) {
-            const pmt::pmt_t paths = pmt::make_vector(report.paths.size(), pmt::PMT_NIL);
-            for (size_t path = 0; path < report.paths.size(); ++path) {
-                pmt::vector_set(paths, path, statistics(report.paths[path]));
-            }
+            const pmt::pmt_t paths = list(report.paths, statistics<dsp::FrameReport::Path>);
             d_statistics.publish(pmt::dict_add(statistics(report), pmt::intern("paths"), paths));
         }
         if (d_symbols.is_connected() && d_symbols.has_room()) {
-            const pmt::pmt_t frame =
-                pmt::dict_add(pmt::make_dict(), pmt::intern("frame"), to_pmt(report.frame));
+            const pmt::pmt_t frame = dictionary({{"frame", to_pmt(report.frame)}});
             d_symbols.publish(
                 pmt::cons(frame, pmt::init_c32vector(report.symbols->size(), *report.symbols)));
         }

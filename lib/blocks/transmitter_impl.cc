@@ -1,4 +1,5 @@
 #include "blocks/logging_refusals.h"
+#include "blocks/messages.h"
 #include "blocks/pending_output.h"
 #include "blocks/stream_tags.h"
 #include "blocks/windows_message.h"
@@ -86,10 +87,9 @@ private:
         if ((packets & (packets - 1)) == 0) {
             d_logger->warn("{} packets dropped so far: {}", packets, reason);
         }
-        pmt::pmt_t totals = pmt::make_dict();
-        totals = pmt::dict_add(totals, pmt::intern("packets"), pmt::from_uint64(packets));
-        totals = pmt::dict_add(totals, pmt::intern("bytes"), pmt::from_uint64(d_bytes_dropped));
-        message_port_pub(d_dropped_port, totals);
+        message_port_pub(d_dropped_port,
+                         dictionary({{"packets", pmt::from_uint64(packets)},
+                                     {"bytes", pmt::from_uint64(d_bytes_dropped)}}));
     }
 
     void set_windows(const pmt::pmt_t& message)

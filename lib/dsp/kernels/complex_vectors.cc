@@ -1,4 +1,4 @@
-#include "dsp/kernels/complex_vectors.h"
+#include "dsp/kernels/vectors.h"
 
 #include "dsp/kernels/fft_tables.h"
 #include "dsp/kernels/simd.h"

@@ -37,7 +37,7 @@ void BodyExtractor::rotate(double scale, double carrier_bins)
     const cf64 weight = std::polar(scale, pi * double(shift) * (samples - 1) / samples);
     d_tone.set_tone(0, (double(shift) - carrier_bins) / samples);
     d_tone.mix(&weight, 1, d_scratch.data());
-    d_math.multiply(d_body.data(), d_scratch.data(), d_body.data(), d_samples);
+    vectors::multiply(d_body.data(), d_scratch.data(), d_body.data(), d_samples);
 }
 
 void BodyExtractor::take(const cf32* samples, double scale, double carrier_bins)
@@ -67,7 +67,8 @@ bool BodyExtractor::extract(const SampleHistory& history, LinkState& state)
     if (d_samples > d_bins + 2 * band_margin_bins) {
         std::fill(d_spectrum.begin() + ptrdiff_t(d_bins + band_margin_bins),
                   d_spectrum.end() - band_margin_bins, cf32());
-        const double gain = d_samples / std::sqrt(d_math.energy(d_spectrum.data(), d_samples) + 1);
+        const double gain =
+            d_samples / std::sqrt(vectors::energy(d_spectrum.data(), d_samples) + 1);
         scale *= gain;
         for (cf32& bin : d_spectrum) {
             bin *= float(gain);
@@ -101,10 +102,10 @@ void BodyExtractor::resample(double clock_offset)
         std::transform(d_ramp.begin(), d_ramp.end(), d_ramp_power.begin(), d_ramp_power.begin(),
                        [=](float ramp, float power) { return factor * ramp * power; });
         cf32* const term = order == 1 ? d_stretch.data() : d_scratch.data();
-        d_math.multiply(d_derivative.data(), d_spectrum.data(), d_spectrum.data(), d_samples);
+        vectors::multiply(d_derivative.data(), d_spectrum.data(), d_spectrum.data(), d_samples);
         d_fft.inverse(d_spectrum.data(), term);
-        d_math.weigh(d_ramp_power.data(), term, term, d_samples);
-        d_math.combine_samples(d_body.data(), -clock_offset, term, d_body.data(), d_samples);
+        vectors::weigh(d_ramp_power.data(), term, term, d_samples);
+        vectors::combine(d_body.data(), -clock_offset, term, d_body.data(), d_samples);
     }
 }
 
@@ -113,8 +114,8 @@ double BodyExtractor::refine_clock(const cf32* residual, double noise_power, Lin
     if (!d_follows_clock) {
         return 0;
     }
-    const double energy = d_math.energy(d_stretch.data(), d_samples) + 1;
-    const double error = d_math.real_dot(d_stretch.data(), residual, d_samples) / energy;
+    const double energy = vectors::energy(d_stretch.data(), d_samples) + 1;
+    const double error = vectors::real_dot(d_stretch.data(), residual, d_samples) / energy;
     const double trust = state.clock_variance / (state.clock_variance + noise_power / (2 * energy));
     const double limit = std::min(max_clock_offset, 2 * max_shift_samples / double(d_bins));
     state.clock_offset = std::clamp(state.clock_offset + trust * error, -limit, limit);

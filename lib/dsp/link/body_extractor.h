@@ -32,7 +32,6 @@ private:
     void rotate(double scale, double carrier_bins);
     void resample(double clock_offset);
 
-    ArrayMath d_math = ArrayMath::dispatch();
     bool d_follows_clock;
     size_t d_bins;
     size_t d_samples;

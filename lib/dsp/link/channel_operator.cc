@@ -96,23 +96,22 @@ void ChannelOperator::apply(const Rows<cf32>& spectra, size_t terms, cf32* body)
 {
     for (size_t term = 0; term < terms; ++term) {
         for (size_t antenna = 0; antenna < d_antennas; ++antenna) {
-            (antenna ? d_math.multiply_add : d_math.multiply)(
-                filter(term, antenna), spectra[antenna], d_padded_band.data(), d_bins);
+            vectors::multiply_add(filter(term, antenna), spectra[antenna], d_padded_band.data(),
+                                  d_bins, antenna > 0);
         }
         d_fft.inverse(d_padded_band.data(), d_time.data());
-        (term ? d_math.multiply_add : d_math.multiply)(envelope(term), d_time.data(), body,
-                                                       d_samples);
+        vectors::multiply_add(envelope(term), d_time.data(), body, d_samples, term > 0);
     }
 }
 
 void ChannelOperator::apply_adjoint(const cf32* body, size_t terms, Rows<cf32>& spectra)
 {
     for (size_t term = 0; term < terms; ++term) {
-        d_math.conjugate_multiply(envelope(term), body, d_time.data(), d_samples);
+        vectors::correlate_add(envelope(term), body, d_time.data(), d_samples, false);
         d_fft.forward(d_time.data(), d_spectrum.data());
         for (size_t antenna = 0; antenna < d_antennas; ++antenna) {
-            (term ? d_math.conjugate_multiply_add : d_math.conjugate_multiply)(
-                filter(term, antenna), d_spectrum.data(), spectra[antenna], d_bins);
+            vectors::correlate_add(filter(term, antenna), d_spectrum.data(), spectra[antenna],
+                                   d_bins, term > 0);
         }
     }
 }

@@ -36,7 +36,6 @@ public:
     const cf32* envelope(size_t term) const { return d_envelopes[term]; }
 
 private:
-    ArrayMath d_math = ArrayMath::dispatch();
     size_t d_bins;
     size_t d_samples;
     double d_scale;

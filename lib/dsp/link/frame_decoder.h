@@ -63,7 +63,6 @@ private:
 
     const FrameFormat& d_format;
     bool d_stop_early;
-    ArrayMath d_math = ArrayMath::dispatch();
     const SampleHistory* d_history = nullptr;
     LinkState d_state;
     LinkState d_predicted;

@@ -79,12 +79,12 @@ cf64 FrameEqualiser::subtract_known(const cf32* body, cf32* rest)
     const size_t samples = d_prediction.size();
     cf32* const prediction = d_prediction.data();
     d_solver.predict(d_known_spectra, prediction);
-    d_math.combine_samples(body, -1, prediction, rest, samples);
-    const double energy = d_math.energy(prediction, samples) + 1e-30;
-    const double in_phase = d_math.real_dot(prediction, body, samples);
+    vectors::combine(body, -1, prediction, rest, samples);
+    const double energy = vectors::energy(prediction, samples) + 1e-30;
+    const double in_phase = vectors::real_dot(prediction, body, samples);
     std::transform(prediction, prediction + samples, prediction,
                    [](cf32 value) { return cf32(-value.imag(), value.real()); });
-    return cf64(in_phase, d_math.real_dot(prediction, body, samples)) / energy;
+    return cf64(in_phase, vectors::real_dot(prediction, body, samples)) / energy;
 }
 
 void FrameEqualiser::match_overhead(const cf32* body, cf32* symbols)
@@ -123,7 +123,7 @@ void FrameEqualiser::read_header(cf32* symbols) const
 
 double FrameEqualiser::recovered_share() const
 {
-    return d_math.energy(d_solver.estimate(), d_format.slots()) /
+    return vectors::energy(d_solver.estimate(), d_format.slots()) /
            double(d_format.slots() - d_known_slots);
 }
 

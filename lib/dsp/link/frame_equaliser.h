@@ -54,7 +54,6 @@ private:
     }
     double mean_sinr(double recovered, const float* reliabilities) const;
 
-    ArrayMath d_math = ArrayMath::dispatch();
     const FrameFormat& d_format;
     LmmseSolver d_solver;
     size_t d_antennas = 1;

@@ -77,10 +77,10 @@ bool FrameSearch::load(const SampleHistory& history, int64_t first)
     std::fill(d_spectrum.begin() + half_band, d_spectrum.begin() + span() - half_band, cf32());
     std::copy_n(d_spectrum.begin(), span(), d_spectrum.begin() + span());
     d_fft.inverse(d_spectrum.data(), samples);
-    const double floor = 1e-3 * d_math.energy(samples, span()) + 1;
+    const double floor = 1e-3 * vectors::energy(samples, span()) + 1;
     const double template_gain =
         double(d_body_samples) / double(d_format.tx()) / std::pow(double(d_format.slots()), 2);
-    double energy = d_math.energy(samples, d_body_samples);
+    double energy = vectors::energy(samples, d_body_samples);
     for (size_t start = 0; start < d_starts; ++start) {
         d_inverse_noise[start] = float(1 / (template_gain * std::max(energy, floor)));
         energy += std::norm(samples[start + d_body_samples]) - std::norm(samples[start]);
@@ -117,10 +117,10 @@ void FrameSearch::make_templates(size_t pattern)
 // The sum of two neighbours stands for the half sample between them.
 void FrameSearch::add_power(const cf32* correlation, size_t row)
 {
-    d_math.add_power(correlation, d_powers[row], d_starts);
+    vectors::add_power(correlation, d_powers[row], d_starts);
     if (d_is_thorough) {
-        d_math.combine_samples(correlation, 1, correlation + 1, d_product.data(), d_starts);
-        d_math.add_power(d_product.data(), d_powers[row + 1], d_starts);
+        vectors::combine(correlation, 1, correlation + 1, d_product.data(), d_starts);
+        vectors::add_power(d_product.data(), d_powers[row + 1], d_starts);
     }
 }
 
@@ -166,11 +166,11 @@ std::optional<FrameSearch::Find> FrameSearch::find(size_t pattern)
         const cf32* shifted = d_spectrum.data() + (step % 2 ? distance : span() - distance);
         std::fill(d_beam.begin(), rows == 4 ? d_beam.end() : d_beam.begin(), cf32());
         for (size_t antenna = 0; antenna < tx; ++antenna) {
-            d_math.conjugate_multiply(d_templates[antenna], shifted, d_product.data(), span());
+            vectors::correlate_add(d_templates[antenna], shifted, d_product.data(), span(), false);
             d_fft.inverse(d_product.data(), d_correlation.data());
             add_power(d_correlation.data(), 0);
             if (rows == 4) {
-                d_math.add_scaled(1, d_correlation.data(), d_beam.data(), d_beam.size());
+                vectors::add_scaled(d_correlation.data(), 1, d_beam.data(), d_beam.size());
             }
         }
         if (rows == 4) {

@@ -1,6 +1,6 @@
 #pragma once
 
-#include "dsp/kernels/array_math.h"
+#include "dsp/kernels/vectors.h"
 #include "dsp/link/fft_pair.h"
 #include "dsp/link/frame_format.h"
 #include "dsp/link/rows.h"
@@ -45,7 +45,6 @@ private:
     void add_power(const cf32* correlation, size_t row);
     Peak strongest(size_t row, double threshold);
 
-    ArrayMath d_math = ArrayMath::dispatch();
     const FrameFormat& d_format;
     size_t d_body_samples;
     FftPair d_fft;

@@ -29,11 +29,11 @@ void LmmseSolver::column_powers(size_t antenna, size_t columns, float* powers)
 {
     std::fill(d_bin_powers.begin(), d_bin_powers.end(), 0.0F);
     for (size_t term = 0; term < d_terms; ++term) {
-        d_math.add_power(d_channel.filter(term, antenna), d_bin_powers.data(), d_bins);
+        vectors::add_power(d_channel.filter(term, antenna), d_bin_powers.data(), d_bins);
     }
     std::fill_n(powers, columns, 0.0F);
     for (size_t first = 0; first < d_bins; first += columns) {
-        d_math.combine(powers, 1, d_bin_powers.data() + first, powers, columns);
+        vectors::combine(powers, 1, d_bin_powers.data() + first, powers, columns);
     }
 }
 
@@ -72,31 +72,30 @@ double LmmseSolver::step()
     cf32* const remainder = d_remainder.data();
     cf32* const scratch = d_scratch.data();
     d_preconditioner.apply(remainder, scratch);
-    const double alignment = d_math.real_dot(remainder, scratch, d_samples);
+    const double alignment = vectors::real_dot(remainder, scratch, d_samples);
     if (!(alignment > 1e-25)) {
         return 0;
     }
-    d_math.combine_samples(scratch, d_last_alignment > 0 ? alignment / d_last_alignment : 0,
-                           direction, direction, d_samples);
+    vectors::combine(scratch, d_last_alignment > 0 ? alignment / d_last_alignment : 0, direction,
+                     direction, d_samples);
     d_last_alignment = alignment;
 
     to_cells(direction);
     for (size_t antenna = 0; antenna < d_channel.antennas(); ++antenna) {
-        d_math.weigh(d_variances[antenna], d_cells[antenna], d_cells[antenna], d_bins);
+        vectors::weigh(d_variances[antenna], d_cells[antenna], d_cells[antenna], d_bins);
         d_grid.to_spectrum(d_cells[antenna], d_spectra[antenna]);
     }
     d_channel.apply(d_spectra, d_terms, scratch);
-    d_math.combine_samples(scratch, d_noise_power, direction, scratch, d_samples);
-    const double curvature = d_math.real_dot(direction, scratch, d_samples);
+    vectors::combine(scratch, d_noise_power, direction, scratch, d_samples);
+    const double curvature = vectors::real_dot(direction, scratch, d_samples);
     if (!(curvature > 0)) {
         return 0;
     }
     const double length = alignment / curvature;
-    d_math.combine_samples(remainder, -length, scratch, remainder, d_samples);
-    d_math.combine_samples(d_solution.data(), length, direction, d_solution.data(), d_samples);
+    vectors::combine(remainder, -length, scratch, remainder, d_samples);
+    vectors::combine(d_solution.data(), length, direction, d_solution.data(), d_samples);
     for (size_t antenna = 0; antenna < d_channel.antennas(); ++antenna) {
-        d_math.combine_samples(d_estimate.data(), length, d_cells[antenna], d_estimate.data(),
-                               d_bins);
+        vectors::combine(d_estimate.data(), length, d_cells[antenna], d_estimate.data(), d_bins);
     }
     return length * alignment;
 }

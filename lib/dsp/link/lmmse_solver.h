@@ -48,7 +48,6 @@ public:
 private:
     void to_cells(const cf32* body);
 
-    ArrayMath d_math = ArrayMath::dispatch();
     size_t d_bins;
     size_t d_samples;
     GridSpectrum d_grid;

@@ -76,10 +76,10 @@ void Preconditioner::set(const Multipath& paths, const ChannelOperator& channel,
                 blocks == 1 ? d_samples / 2 : std::min(block * size / 2, d_samples - 1);
             std::fill_n(d_spectrum.begin(), in_band, cf32());
             for (size_t term = 0; term < terms; ++term) {
-                d_math.add_scaled(channel.envelope(term)[centre], d_sampled_filters[term],
-                                  d_spectrum.data(), in_band);
+                vectors::add_scaled(d_sampled_filters[term], channel.envelope(term)[centre],
+                                    d_spectrum.data(), in_band);
             }
-            d_math.add_power(d_spectrum.data(), d_weights.data() + block * size, in_band);
+            vectors::add_power(d_spectrum.data(), d_weights.data() + block * size, in_band);
         }
     }
     const auto slope = float(d_filter_to_power * double(size) / double(channel.antennas()));
@@ -93,7 +93,7 @@ void Preconditioner::apply(const cf32* body, cf32* out)
     const size_t size = d_block->fft.size();
     const auto filter = [&](const cf32* input, size_t block, cf32* output) {
         d_block->fft.forward(input, d_spectrum.data());
-        d_math.weigh(d_weights.data() + block * size, d_spectrum.data(), d_spectrum.data(), size);
+        vectors::weigh(d_weights.data() + block * size, d_spectrum.data(), d_spectrum.data(), size);
         d_block->fft.inverse(d_spectrum.data(), output);
     };
     if (d_block->window.empty()) {
@@ -110,10 +110,10 @@ void Preconditioner::apply(const cf32* body, cf32* out)
         if (count < size) {
             std::fill_n(d_time.begin(), size, cf32());
         }
-        d_math.weigh(window, body + first, time, count);
+        vectors::weigh(window, body + first, time, count);
         filter(d_time.data(), block, d_time.data());
-        d_math.weigh(window, time, time, count);
-        d_math.combine_samples(out + first, 1, time, out + first, count);
+        vectors::weigh(window, time, time, count);
+        vectors::combine(out + first, 1, time, out + first, count);
     }
 }
 

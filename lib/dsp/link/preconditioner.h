@@ -30,7 +30,6 @@ private:
     double choose_block(const Multipath& paths);
     size_t block_count() const;
 
-    ArrayMath d_math = ArrayMath::dispatch();
     size_t d_bins;
     size_t d_samples;
     double d_filter_to_power;

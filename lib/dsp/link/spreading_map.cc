@@ -62,7 +62,7 @@ void SpreadingMap::measure(const cf32* residual, const Rows<cf32>& references, s
     std::copy_n(spectrum, margin, spectrum + d_samples);
     const auto bins = double(d_bins);
     const auto samples = double(d_samples);
-    d_residual_power = d_math.energy(spectrum, d_bins) / (bins * samples);
+    d_residual_power = vectors::energy(spectrum, d_bins) / (bins * samples);
 
     const double centring = -pi * (bins - 1) / bins;
     const cf64 turn = std::polar(1.0, centring);
@@ -75,17 +75,18 @@ void SpreadingMap::measure(const cf32* residual, const Rows<cf32>& references, s
     const double unit = 1 / std::sqrt(double(d_delay_bins) * bins);
     d_reference_energy = 0;
     for (size_t antenna = 0; antenna < antennas; ++antenna) {
-        const double energy = d_math.energy(references[antenna], d_bins) * unit * unit * samples;
+        const double energy = vectors::energy(references[antenna], d_bins) * unit * unit * samples;
         d_reference_energy += energy / double(antennas);
         for (size_t row = 0; row < dopplers(); ++row) {
             const ptrdiff_t doppler = ptrdiff_t(row) - ptrdiff_t(region.doppler_reach);
-            d_math.conjugate_multiply(references[antenna], spectrum + doppler, d_product.data(),
-                                      d_bins);
+            vectors::correlate_add(references[antenna], spectrum + doppler, d_product.data(),
+                                   d_bins, false);
             d_band_fft.inverse(d_product.data(), d_lags.data());
             cf32* const values = d_product.data();
-            d_math.multiply(d_lags.data() + first_lag, d_delay_phases.data(), values, before_wrap);
-            d_math.multiply(d_lags.data(), d_delay_phases.data() + before_wrap,
-                            values + before_wrap, region.delays - before_wrap);
+            vectors::multiply(d_lags.data() + first_lag, d_delay_phases.data(), values,
+                              before_wrap);
+            vectors::multiply(d_lags.data(), d_delay_phases.data() + before_wrap,
+                              values + before_wrap, region.delays - before_wrap);
             const cf32 scale(
                 std::polar(unit / energy, pi * double(doppler) * (samples - 1) / samples));
             float* const real = d_map[2 * antenna * dopplers() + row];
@@ -138,8 +139,9 @@ void SpreadingMap::interpolate(double delay, double doppler, cf64* values, cf64*
         for (size_t row = 0; row < dopplers(); ++row) {
             const auto project = [&](const AlignedVector<float>& shape) {
                 const size_t real = 2 * antenna * dopplers() + row;
-                return cf64(d_math.dot(d_map[real], shape.data(), d_region.delays),
-                            d_math.dot(d_map[real + dopplers()], shape.data(), d_region.delays));
+                return cf64(
+                    vectors::real_dot(d_map[real], shape.data(), d_region.delays),
+                    vectors::real_dot(d_map[real + dopplers()], shape.data(), d_region.delays));
             };
             const cf64 value = project(d_delay_shape);
             values[antenna] += d_doppler_shape[row] * value;
@@ -158,8 +160,8 @@ void SpreadingMap::add_paths(const Multipath& channel, double sign)
             const double part = plane % 2 ? gain.imag() : gain.real();
             for (size_t row = 0; row < dopplers(); ++row) {
                 float* const values = d_unexplained[plane * dopplers() + row];
-                d_math.combine(values, float(part * d_doppler_shape[row]), d_delay_shape.data(),
-                               values, d_region.delays);
+                vectors::combine(values, float(part * d_doppler_shape[row]), d_delay_shape.data(),
+                                 values, d_region.delays);
             }
         }
     }

@@ -1,6 +1,6 @@
 #pragma once
 
-#include "dsp/kernels/array_math.h"
+#include "dsp/kernels/vectors.h"
 #include "dsp/link/fft_pair.h"
 #include "dsp/link/multipath.h"
 #include "dsp/link/rows.h"
@@ -56,7 +56,6 @@ private:
     void add_paths(const Multipath& channel, double sign);
     void scan_row(size_t doppler, size_t next_doppler, size_t next_delay, double least_power);
 
-    ArrayMath d_math = ArrayMath::dispatch();
     size_t d_bins;
     size_t d_samples;
     size_t d_delay_bins;

@@ -6,7 +6,7 @@
 namespace gr::otfs_isac::dsp {
 namespace {
 
-constexpr size_t block = ArrayMath::tone_block;
+constexpr size_t block = vectors::tone_block;
 
 } // namespace
 
@@ -44,13 +44,13 @@ void ToneBank::mix(const cf64* weights, size_t tones, cf32* out)
     }
     const size_t whole = d_length / block;
     for (size_t index = 0; index < whole; ++index) {
-        d_math.mix_tones(d_block_weights.data() + index * tones, d_tables.data(), tones,
-                         out + index * block);
+        vectors::mix_tones(d_block_weights.data() + index * tones, d_tables.data(), tones,
+                           out + index * block);
     }
     if (whole < blocks) {
         std::array<cf32, block> last;
-        d_math.mix_tones(d_block_weights.data() + whole * tones, d_tables.data(), tones,
-                         last.data());
+        vectors::mix_tones(d_block_weights.data() + whole * tones, d_tables.data(), tones,
+                           last.data());
         std::copy_n(last.begin(), d_length % block, out + whole * block);
     }
 }

@@ -1,6 +1,6 @@
 #pragma once
 
-#include "dsp/kernels/array_math.h"
+#include "dsp/kernels/vectors.h"
 
 namespace gr::otfs_isac::dsp {
 
@@ -17,7 +17,6 @@ public:
     void mix(const cf64* weights, size_t tones, cf32* out);
 
 private:
-    ArrayMath d_math = ArrayMath::dispatch();
     size_t d_length;
     size_t d_max_tones;
     AlignedVector<float> d_tables;

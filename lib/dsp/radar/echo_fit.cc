@@ -1,6 +1,6 @@
 #include "dsp/radar/echo_fit.h"
 
-#include "dsp/kernels/complex_vectors.h"
+#include "dsp/kernels/vectors.h"
 #include "dsp/radar/delay_taps.h"
 
 #include <algorithm>

@@ -1,7 +1,7 @@
 #pragma once
 
-#include "dsp/kernels/complex_vectors.h"
 #include "dsp/kernels/vector_fft.h"
+#include "dsp/kernels/vectors.h"
 #include "dsp/radar/detector.h"
 
 namespace gr::otfs_isac::dsp {

@@ -1,6 +1,6 @@
 #include "dsp/radar/frame_observation.h"
 
-#include "dsp/kernels/complex_vectors.h"
+#include "dsp/kernels/vectors.h"
 #include "dsp/radar/grid_layout.h"
 #include "dsp/radar/line_peak.h"
 

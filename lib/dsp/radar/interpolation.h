@@ -1,7 +1,7 @@
 // Interpolation between a few cells of a map.
 #pragma once
 
-#include "dsp/kernels/complex_vectors.h"
+#include "dsp/kernels/vectors.h"
 #include "dsp/radar/line_peak.h"
 
 namespace gr::otfs_isac::dsp {

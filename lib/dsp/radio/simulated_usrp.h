@@ -94,6 +94,8 @@ private:
     using Lock = std::unique_lock<std::mutex>;
     using Wall = std::chrono::steady_clock;
 
+    static constexpr size_t max_history = 4096;
+
     struct State {
         bool has_origin = false;
         bool bursting = false;

@@ -109,6 +109,8 @@ public:
 private:
     using Lock = std::unique_lock<std::mutex>;
 
+    static constexpr std::chrono::milliseconds longest_wait{50};
+
     struct DelayChange {
         int64_t position;
         double samples;

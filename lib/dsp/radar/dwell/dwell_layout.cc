@@ -1,6 +1,6 @@
 #include "dsp/radar/dwell/dwell_layout.h"
 
-#include "dsp/kernels/complex_vectors.h"
+#include "dsp/kernels/vectors.h"
 #include "dsp/radar/grid_layout.h"
 
 #include <algorithm>

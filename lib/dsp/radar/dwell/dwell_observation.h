@@ -39,6 +39,8 @@ public:
     void subtract(size_t slot, const Terms& weights) override;
 
 private:
+    static constexpr size_t lobe_steps = 8; ///< To a Doppler bin
+
     struct Worker {
         AlignedVector<cf32> values; ///< [column of a batch][block that holds anything]
         AlignedVector<cf32> line;

@@ -1,6 +1,6 @@
 #include "dsp/radar/dwell/echo_subtractor.h"
 
-#include "dsp/kernels/complex_vectors.h"
+#include "dsp/kernels/vectors.h"
 
 namespace gr::otfs_isac::dsp {
 

@@ -1,6 +1,6 @@
 #include "dsp/radar/dwell/static_canceller.h"
 
-#include "dsp/kernels/complex_vectors.h"
+#include "dsp/kernels/vectors.h"
 
 #include <algorithm>
 #include <cmath>

@@ -1,4 +1,5 @@
-// Vector kernels on plain arrays of complex samples, of any length and alignment.
+// Vector kernels on plain arrays, of any length and alignment. Those with a real operand or result
+// are in real_vectors.cc, and the others in complex_vectors.cc.
 #pragma once
 
 #include "dsp/common/types.h"
@@ -34,6 +35,26 @@ void rotate(const cf32* in, cf64 gain, double turns, cf32* out, size_t count);
 
 /// Multiplies a spectrum in FFT order by `gain` and by an ideal delay.
 void delay_spectrum(const cf32* in, cf64 gain, double delay_samples, cf32* out, size_t size);
+
+/// out = weights * a. `out` may be `a`.
+void weigh(const float* weights, const cf32* a, cf32* out, size_t count);
+
+/// out = a + scale * b. `out` may be either input.
+void combine(const float* a, float scale, const float* b, float* out, size_t count);
+void combine(const cf32* a, double scale, const cf32* b, cf32* out, size_t count);
+
+/// out += |a|^2.
+void add_power(const cf32* a, float* out, size_t count);
+
+/// The real part of the sum of conj(a) * b, summed in single precision.
+float real_dot(const float* a, const float* b, size_t count);
+double real_dot(const cf32* a, const cf32* b, size_t count);
+inline double energy(const cf32* a, size_t count) { return real_dot(a, a, count); }
+
+inline constexpr size_t tone_block = 64;
+/// out[k] = the sum over t of weights[t] * tables[t][k], for k below tone_block. A table holds its
+/// real parts and then its imaginary parts.
+void mix_tones(const cf32* weights, const float* tables, size_t tones, cf32* out);
 
 struct Level {
     cf64 sum;

@@ -1,10 +1,9 @@
-#include "dsp/kernels/array_math.h"
+#include "dsp/kernels/vectors.h"
 
-#include "dsp/kernels/complex_vectors.h"
 #include "dsp/kernels/simd.h"
 
 #undef HWY_TARGET_INCLUDE
-#define HWY_TARGET_INCLUDE "dsp/kernels/array_math.cc"
+#define HWY_TARGET_INCLUDE "dsp/kernels/real_vectors.cc"
 #include <hwy/foreach_target.h>
 
 #include <hwy/highway.h>
@@ -22,7 +21,7 @@ HWY_INLINE Complexes add_product(const Complexes& sum, const Complexes& a, const
             hn::MulAdd(a.im, b.re, hn::MulAdd(a.re, b.im, sum.im))};
 }
 
-void weigh(const float* weights, const cf32* a, cf32* out, size_t count)
+void weigh_kernel(const float* weights, const cf32* a, cf32* out, size_t count)
 {
     size_t index = 0;
     for (; index + lanes <= count; index += lanes) {
@@ -35,7 +34,7 @@ void weigh(const float* weights, const cf32* a, cf32* out, size_t count)
     }
 }
 
-void combine(const float* a, float scale, const float* b, float* out, size_t count)
+void combine_kernel(const float* a, float scale, const float* b, float* out, size_t count)
 {
     const Floats factor = hn::Set(float_tag, scale);
     size_t index = 0;
@@ -49,7 +48,7 @@ void combine(const float* a, float scale, const float* b, float* out, size_t cou
     }
 }
 
-void add_power(const cf32* a, float* out, size_t count)
+void add_power_kernel(const cf32* a, float* out, size_t count)
 {
     size_t index = 0;
     for (; index + lanes <= count; index += lanes) {
@@ -62,7 +61,7 @@ void add_power(const cf32* a, float* out, size_t count)
     }
 }
 
-float dot(const float* a, const float* b, size_t count)
+float real_dot_kernel(const float* a, const float* b, size_t count)
 {
     Complexes sums = zeros(); // Two chains of additions hide their latency.
     size_t index = 0;
@@ -79,9 +78,9 @@ float dot(const float* a, const float* b, size_t count)
     return sum;
 }
 
-void mix_tones(const cf32* weights, const float* tables, size_t tones, cf32* out)
+void mix_tones_kernel(const cf32* weights, const float* tables, size_t tones, cf32* out)
 {
-    constexpr size_t block = ArrayMath::tone_block;
+    constexpr size_t block = vectors::tone_block;
     constexpr size_t rows = 4;
     for (size_t first = 0; first < block; first += rows * lanes) {
         Complexes sums[rows] = {zeros(), zeros(), zeros(), zeros()};
@@ -102,31 +101,6 @@ void mix_tones(const cf32* weights, const float* tables, size_t tones, cf32* out
     }
 }
 
-template <auto Kernel, bool Add>
-void product(const cf32* a, const cf32* b, cf32* out, size_t count)
-{
-    Kernel(a, b, out, count, Add);
-}
-
-void add_scaled(cf32 scale, const cf32* a, cf32* out, size_t count)
-{
-    vectors::add_scaled(a, scale, out, count);
-}
-
-ArrayMath array_math()
-{
-    return {product<vectors::multiply_add, false>,
-            product<vectors::multiply_add, true>,
-            product<vectors::correlate_add, false>,
-            product<vectors::correlate_add, true>,
-            weigh,
-            add_scaled,
-            combine,
-            add_power,
-            dot,
-            mix_tones};
-}
-
 } // namespace
 } // namespace gr::otfs_isac::dsp::HWY_NAMESPACE
 HWY_AFTER_NAMESPACE();
@@ -134,9 +108,51 @@ HWY_AFTER_NAMESPACE();
 #if HWY_ONCE
 namespace gr::otfs_isac::dsp {
 
-HWY_EXPORT(array_math);
+HWY_EXPORT(weigh_kernel);
+HWY_EXPORT(combine_kernel);
+HWY_EXPORT(add_power_kernel);
+HWY_EXPORT(real_dot_kernel);
+HWY_EXPORT(mix_tones_kernel);
 
-ArrayMath ArrayMath::dispatch() { return HWY_DYNAMIC_DISPATCH(array_math)(); }
+namespace vectors {
 
+void weigh(const float* weights, const cf32* a, cf32* out, size_t count)
+{
+    HWY_DYNAMIC_DISPATCH(weigh_kernel)(weights, a, out, count);
+}
+
+void combine(const float* a, float scale, const float* b, float* out, size_t count)
+{
+    HWY_DYNAMIC_DISPATCH(combine_kernel)(a, scale, b, out, count);
+}
+
+void combine(const cf32* a, double scale, const cf32* b, cf32* out, size_t count)
+{
+    combine(reinterpret_cast<const float*>(a), float(scale), reinterpret_cast<const float*>(b),
+            reinterpret_cast<float*>(out), 2 * count);
+}
+
+void add_power(const cf32* a, float* out, size_t count)
+{
+    HWY_DYNAMIC_DISPATCH(add_power_kernel)(a, out, count);
+}
+
+float real_dot(const float* a, const float* b, size_t count)
+{
+    return HWY_DYNAMIC_DISPATCH(real_dot_kernel)(a, b, count);
+}
+
+double real_dot(const cf32* a, const cf32* b, size_t count)
+{
+    return real_dot(reinterpret_cast<const float*>(a), reinterpret_cast<const float*>(b),
+                    2 * count);
+}
+
+void mix_tones(const cf32* weights, const float* tables, size_t tones, cf32* out)
+{
+    HWY_DYNAMIC_DISPATCH(mix_tones_kernel)(weights, tables, tones, out);
+}
+
+} // namespace vectors
 } // namespace gr::otfs_isac::dsp
 #endif

@@ -1,0 +1,149 @@
+// How the decoder estimates a frame's channel, from pilots and from decisions.
+#include "dsp/link/frame_decoder.h"
+
+namespace gr::otfs_isac::dsp {
+namespace {
+
+// The cyclic model and single precision are no better than this, against a body of unit power.
+constexpr double least_noise_power = 1e-5;
+
+} // namespace
+
+void FrameDecoder::recentre()
+{
+    d_state.recentre(d_format.waveform());
+    d_extractor.extract(*d_history, d_state);
+}
+
+void FrameDecoder::measure_residual(const Rows<cf32>& references)
+{
+    d_map.measure(d_rest.data(), references, d_state.channel.antennas,
+                  d_state.region(d_format.waveform()));
+}
+
+// The data count as noise here, so this is rough.
+bool FrameDecoder::estimate_from_scratch(size_t known_slots)
+{
+    Multipath& channel = d_state.channel;
+    channel.paths = 0;
+    channel.antennas = antennas(d_state.is_track);
+    const Rows<cf32>& pilots = d_equaliser.set_known(d_known.data(), known_slots, channel.antennas);
+    d_extractor.extract(*d_history, d_state);
+    std::copy_n(d_extractor.body(), d_rest.size(), d_rest.begin());
+    measure_residual(pilots);
+    d_fitter.refine(d_map, channel);
+    const auto unknowns = double(channel.paths * (channel.antennas + 1));
+    d_pilots_seen = d_pilots_seen || channel.power() * double(channel.antennas) >
+                                         (2 * unknowns + 30) * d_map.noise();
+    if (channel.paths == 0) {
+        return false;
+    }
+    const double error = unknowns / double(known_slots);
+    channel.noise_power = std::max(1 - channel.power(), 0.0) + error + 0.02;
+    recentre();
+    return true;
+}
+
+// Follows a jump in the gain or phase that all paths share.
+bool FrameDecoder::prediction_holds()
+{
+    Multipath& channel = d_state.channel;
+    d_references =
+        &d_equaliser.set_known(d_known.data(), d_format.overhead_slots(), channel.antennas);
+    const cf64 gain = d_equaliser.subtract_known(d_extractor.body(), d_rest.data());
+    const double power = channel.power();
+    if (std::norm(gain - 1.0) * power * double(d_format.overhead_slots()) < 8) {
+        return true;
+    }
+    // The body has unit power, of which the last frame's noise had this share.
+    const double noise_share = channel.noise_power / (channel.noise_power + power);
+    if (std::norm(gain) * power < 0.6 * (1 - noise_share)) {
+        return false;
+    }
+    channel.scale(gain);
+    d_predicted.channel.noise_power = channel.noise_power *= std::norm(gain);
+    d_equaliser.set_channel(channel);
+    d_equaliser.subtract_known(d_extractor.body(), d_rest.data());
+    return true;
+}
+
+// The solver's residual holds little of the data, so the pilots show far more in it than in the
+// body; and being known, they cannot confirm the estimate's own errors as decisions can.
+double FrameDecoder::refine_from_pilots(size_t known_slots)
+{
+    const double share = d_equaliser.extrinsic_residual(d_rest.data());
+    measure_residual(d_equaliser.set_known(d_known.data(), known_slots, d_state.channel.antennas));
+    d_fitter.refine(d_map, d_state.channel);
+    d_state.channel.noise_power = std::max(d_map.residual_power() * share, least_noise_power);
+    return d_state.channel.noise_power;
+}
+
+// Returns the power that is left.
+double FrameDecoder::subtract_decisions()
+{
+    cf32* const decisions = d_known.data() + d_format.overhead_slots();
+    d_payload_codec.encode_decisions(d_header, decisions);
+    vectors::combine(d_estimates.data(), -1, decisions, d_rest.data(), d_estimates.size());
+    d_error_vector_power = vectors::energy(d_rest.data(), d_estimates.size()) / d_estimates.size();
+    d_references = &d_equaliser.set_known(d_known.data(), d_known.size(), d_state.channel.antennas);
+    d_equaliser.subtract_known(d_extractor.body(), d_rest.data());
+    return vectors::energy(d_rest.data(), d_rest.size()) / double(d_known.size());
+}
+
+// Weak paths beside a strong one can mimic a clock offset, and then hide it for good. So until it
+// has been measured on a decoded frame, measure it without them. Follows subtract_decisions().
+void FrameDecoder::measure_clock()
+{
+    Multipath& channel = d_state.channel;
+    for (size_t path = channel.paths; path-- > 0;) {
+        for (size_t other = 0; other < channel.paths; ++other) {
+            if (std::abs(channel.delays[path] - channel.delays[other]) < 3 &&
+                channel.path_power(path) < 0.03 * channel.path_power(other)) {
+                channel.remove(path);
+                break;
+            }
+        }
+    }
+    d_equaliser.set_channel(channel);
+    d_equaliser.subtract_known(d_extractor.body(), d_rest.data());
+    d_state.clock_variance = LinkState::unknown_clock_variance;
+    d_extractor.refine_clock(
+        d_rest.data(), vectors::energy(d_rest.data(), d_rest.size()) / d_known.size(), d_state);
+    d_extractor.extract(*d_history, d_state);
+    d_equaliser.subtract_known(d_extractor.body(), d_rest.data());
+}
+
+// Follows subtract_decisions(). Returns the share of the residual that the new estimate explains.
+double FrameDecoder::refine_from_decisions()
+{
+    Multipath& channel = d_state.channel;
+    if (!d_state.knows_clock && BodyExtractor::follows_clock(d_format.waveform())) {
+        measure_clock();
+    }
+    measure_residual(*d_references);
+    const double before = d_map.residual_power();
+    const double explained = d_fitter.refine(d_map, channel) * d_rest.size() / d_known.size() +
+                             d_extractor.refine_clock(d_rest.data(), before, d_state);
+    const double fitted = double(channel.paths * (channel.antennas + 1)) / double(d_known.size());
+    // `explained` is only roughly right for paths that cancel each other, and too low a noise power
+    // makes the equaliser trust the fit's errors. So it falls by at most 6 dB a pass.
+    channel.noise_power = std::max(
+        {(before - explained) / std::max(1 - fitted, 0.5), 0.25 * before, least_noise_power});
+    return 1 - channel.noise_power / before;
+}
+
+void FrameDecoder::learn_from_payload()
+{
+    for (int pass = 0;; ++pass) {
+        subtract_decisions();
+        const double explained = refine_from_decisions();
+        if (explained < 0.25 || pass == 4 || d_state.channel.paths == 0) {
+            d_state.knows_clock = true;
+            return;
+        }
+        recentre();
+        d_equaliser.set_channel(d_state.channel);
+    }
+}
+
+} // namespace gr::otfs_isac::dsp
