@@ -5,9 +5,7 @@ from typing import Any
 from gnuradio import gr
 
 from ..bindings import recording_blocks as native
-from ..calibration import configured_calibration
 from ..config import Config
-from ..errors import InputError
 from ..recordings.opening import Paths, open_recording
 from ..recordings.writer import Description, StrPath
 
@@ -56,12 +54,7 @@ class recording_sink(native.recording_sink):
         description: str = "",
     ) -> None:
         self._description = Description(config, channels, sample_format, description)
-        if calibration is None:
-            calibration = configured_calibration(config)
-        try:
-            super().__init__(self._description.target(stem, calibration))
-        except OSError as error:
-            raise InputError(error.strerror) from None
+        self._description.create(super().__init__, stem, calibration)
 
     def set_calibration(self, calibration: Any) -> None:
         """Stores a calibration that was measured after recording began."""

@@ -2,9 +2,10 @@
 
 import json
 import os
+from collections.abc import Callable
 from pathlib import Path
 from types import TracebackType
-from typing import Any, Self
+from typing import Any, Self, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -19,6 +20,7 @@ from .limits import MAX_CHANNELS, MAX_METADATA_BYTES
 from .sigmf import DATA, EXTENSION, META, SIGMF_VERSION
 
 StrPath = str | os.PathLike[str]
+_Opened = TypeVar("_Opened")
 
 
 class Description:
@@ -48,7 +50,18 @@ class Description:
             fields["otfs_isac:calibration"] = calibration.to_dict()
         return json.dumps(fields, indent=1, allow_nan=False)
 
-    def target(self, stem: StrPath, calibration: Any) -> native.Target:
+    def create(
+        self, opener: Callable[[native.Target], _Opened], stem: StrPath, calibration: Any
+    ) -> _Opened:
+        """Has `opener` make the files. By default the calibration is the configuration's."""
+        if calibration is None:
+            calibration = configured_calibration(self._config)
+        try:
+            return opener(self._target(stem, calibration))
+        except OSError as error:
+            raise InputError(error.strerror) from None
+
+    def _target(self, stem: StrPath, calibration: Any) -> native.Target:
         """Makes the stem's folder if need be."""
         name = os.fspath(stem).removesuffix(META).removesuffix(DATA)
         if not name or name.endswith("/") or "\0" in name:
@@ -89,12 +102,7 @@ class RecordingWriter:
         description: str = "",
     ) -> None:
         self._description = Description(config, channels, sample_format, description)
-        if calibration is None:
-            calibration = configured_calibration(config)
-        try:
-            self._native = native.Writer(self._description.target(stem, calibration))
-        except OSError as error:
-            raise InputError(error.strerror) from None
+        self._native = self._description.create(native.Writer, stem, calibration)
 
     @property
     def samples(self) -> int:
