@@ -31,9 +31,12 @@ def test_the_beam_gives_nine_decibels_and_the_next_search_finds_a_newcomer(trade
     assert [track["id"] for track in run.reports[-1]["tracks"]] == [1, 2]
 
 
-def test_the_predicted_lmmse_error_is_the_demodulators():
-    config = closed_loop.whole_sample_delays(load_config("paper-track", {"design.tradeoff": 1}))
-    predicted_db, measured_db = closed_loop.lmmse_errors_db(config, runs=24)
+@pytest.mark.parametrize("cyclic", [False, True])
+def test_the_predicted_lmmse_error_is_the_demodulators(cyclic):
+    """Fractional delays let the neighbouring frames in, which the paper's model leaves out."""
+    config = load_config("paper-track", {"design.tradeoff": 0 if cyclic else 1})
+    config = config if cyclic else closed_loop.whole_sample_delays(config)
+    predicted_db, measured_db = closed_loop.lmmse_errors_db(config, 48 if cyclic else 24, cyclic)
     assert measured_db == pytest.approx(predicted_db, abs=0.3)
 
 

@@ -6,6 +6,7 @@ from typing import Any
 
 import click
 import numpy as np
+from numpy.typing import NDArray
 
 from ..channel import propagate
 from ..config import Config, load_config
@@ -94,13 +95,31 @@ def whole_sample_delays(config: Config) -> Config:
     )
 
 
-def lmmse_errors_db(config: Config, runs: int) -> tuple[float, float]:
-    """The design's predicted error, and the demodulator's on frames sent through the air."""
+def _through_cyclic_model(
+    config: Config, bodies: NDArray[Any], first_sample: int, random: np.random.Generator
+) -> NDArray[Any]:
+    samples, rate_hz = bodies.shape[1], config.waveform.sample_rate_hz
+    frequencies_hz = np.fft.fftfreq(samples, 1 / rate_hz)
+    times_s = (first_sample + np.arange(samples)) / rate_hz
+    received = random.normal(0, 0.5**0.5, (samples, 2)) @ np.array([1, 1j])
+    for path in known_paths(config):
+        spectrum = np.fft.fft(path["gains"] @ bodies)
+        late = np.fft.ifft(spectrum * np.exp(-2j * np.pi * frequencies_hz * path["delay_s"]))
+        received += late * np.exp(2j * np.pi * path["doppler_hz"] * times_s)
+    return received
+
+
+def lmmse_errors_db(config: Config, runs: int, cyclic: bool = False) -> tuple[float, float]:
+    """The design's predicted error, and the demodulator's on frames sent through the air.
+
+    With `cyclic` a frame goes through the paper's model of the channel instead.
+    """
     design, waveform = design_signal(config), config.waveform
-    # The design takes the paths' phases at the body's start, and the air at the prefix's.
-    prefix_s = waveform.prefix_samples / waveform.sample_rate_hz
+    # The design takes the paths' phases at the body's start, and the air at the stream's.
+    body_start = waveform.frame_samples + waveform.prefix_samples
+    body_start_s = body_start / waveform.sample_rate_hz
     air = {
-        f"scene.paths.{index}.phase_deg": path.phase_deg - 360 * path.doppler_hz * prefix_s
+        f"scene.paths.{index}.phase_deg": path.phase_deg - 360 * path.doppler_hz * body_start_s
         for index, path in enumerate(config.scene.paths)
     }
     config = config.changed(air | {"scene.targets": [], "waveform.mode": "search", "array.rx": 1})
@@ -109,15 +128,17 @@ def lmmse_errors_db(config: Config, runs: int) -> tuple[float, float]:
     window_grids = design.beamformer[:, None, None] * design.amplitudes
     random, errors = np.random.default_rng(config.scene.seed), []
     for run in range(runs):
-        grids = random.choice(constellation("qpsk"), (2, *design.amplitudes.shape))
+        grids = random.choice(constellation("qpsk"), (3, *design.amplitudes.shape))
         bodies = [modulate(grid, window_grids) for grid in grids]
         sent = np.hstack([np.hstack([b[:, -waveform.prefix_samples :], b]) for b in bodies])
-        _, received = propagate(config.changed({"scene.seed": run}), sent)
-        symbols, variances = demodulator(
-            received[: waveform.frame_samples], known_paths(config), 1.0, windows
-        )
+        if cyclic:
+            body = _through_cyclic_model(config, bodies[1], body_start, random)
+        else:
+            _, received = propagate(config.changed({"scene.seed": run}), sent)
+            body = received[body_start : 2 * waveform.frame_samples]
+        symbols, variances = demodulator(body, known_paths(config), 1.0, windows, frame=1)
         # The demodulator divides its estimate by the bias, 1 / (1 + variance).
-        errors.append(np.mean(np.abs(symbols / (1 + variances) - grids[0]) ** 2))
+        errors.append(np.mean(np.abs(symbols / (1 + variances) - grids[1]) ** 2))
     return design.lmmse_error_db, float(10 * np.log10(np.mean(errors)))
 
 
@@ -150,9 +171,11 @@ def main(seed: int) -> None:
         for tradeoff in tradeoffs:
             changed = config.changed({"design.tradeoff": tradeoff})
             predicted, measured = lmmse_errors_db(changed, runs)
+            _, cyclic = lmmse_errors_db(changed, runs, cyclic=True)
             click.echo(
                 f"{name}, link at {design_signal(changed).link_snr_db:.0f} dB: LMMSE error "
-                f"{predicted:.2f} dB predicted, {measured:.2f} dB measured"
+                f"{predicted:.2f} dB predicted, {cyclic:.2f} dB measured in the cyclic model, "
+                f"{measured:.2f} dB through the air"
             )
 
 
