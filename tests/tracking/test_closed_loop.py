@@ -4,6 +4,7 @@ import os
 import shutil
 import subprocess
 import sys
+import time
 
 import numpy as np
 import pmt
@@ -40,6 +41,20 @@ def test_the_predicted_lmmse_error_is_the_demodulators(cyclic):
     assert measured_db == pytest.approx(predicted_db, abs=0.3)
 
 
+class Gate(gr.sync_block):
+    """Passes samples up to `limit()`, so that a busy machine cannot stretch the loop's delay."""
+
+    def __init__(self, limit):
+        super().__init__("gate", [np.complex64], [np.complex64])
+        self.limit = limit
+
+    def work(self, inputs, outputs):
+        count = max(0, min(len(inputs[0]), self.limit() - self.nitems_read(0)))
+        outputs[0][:count] = inputs[0][:count]
+        time.sleep(0 if count else 0.002)
+        return count
+
+
 def test_a_flowgraph_keeps_tracks_and_link_right_across_every_change(run_flowgraph):
     changes = {"design.track_dwells": 30, "scene.targets.2.appears_s": 0.02}
     config, frames = load_config("auto-track", changes), 400
@@ -47,9 +62,14 @@ def test_a_flowgraph_keeps_tracks_and_link_right_across_every_change(run_flowgra
     transmitter, air = blocks.transmitter(config), blocks.channel_model(config)
     radar, receiver = blocks.radar(config), blocks.receiver(config, threads=1)
     tracker, controller = blocks.tracker(config), blocks.beam_controller(config)
+
+    def steered_dwells():
+        return reports.num_messages() - controller.nmsgs(pmt.intern("reports"))
+
+    gate = Gate(lambda: (steered_dwells() + 48) * config.waveform.frame_samples)
     for antenna in range(8):
         head = gr_blocks.head(gr.sizeof_gr_complex, frames * config.waveform.frame_samples)
-        top.connect((transmitter, antenna), head, (air, antenna))
+        top.connect((transmitter, antenna), *[gate] * (antenna == 0), head, (air, antenna))
         top.connect(head, (radar, antenna))
         top.connect((air, antenna), (radar, 8 + antenna))
     top.connect((air, 8), receiver)
