@@ -2,16 +2,19 @@
 
 import os
 import runpy
+import socket
 import subprocess
 import time
 
 import numpy as np
 import pmt
 import pytest
-from gnuradio import gr
-from gnuradio.otfs_isac import blocks, load_calibration
+from gnuradio import blocks as stock
+from gnuradio import gr, uhd
+from gnuradio.otfs_isac import Transmitter, blocks, load_calibration, propagate
 from gnuradio.otfs_isac.messages import to_pmt
 from gnuradio.otfs_isac.radio.live import LiveRun
+from gnuradio.otfs_isac.radio.simulated import SimulatedUhd, _UsrpBlock
 
 
 @pytest.fixture(scope="module")
@@ -121,7 +124,7 @@ def test_the_window_fills_and_its_controls_act(application, slow_config):
 
 @pytest.fixture
 def flowgraph(application, root, tmp_path, slow_file):
-    """Compiles an app, and starts it on the simulated radio."""
+    """Compiles an app, and starts it."""
     started = []
 
     def start(name, **parameters):
@@ -132,7 +135,7 @@ def flowgraph(application, root, tmp_path, slow_file):
             capture_output=True,
         )
         kind = runpy.run_path(str(tmp_path / f"{name}.py"))[name]
-        started.append(top := kind(preset=str(slow_file), simulate=1, **parameters))
+        started.append(top := kind(preset=str(slow_file), **parameters))
         top.start()
         return top
 
@@ -143,7 +146,7 @@ def flowgraph(application, root, tmp_path, slow_file):
 
 
 def test_the_transceiver_flowgraph_runs(application, flowgraph):
-    top = flowgraph("usrp_transceiver", port=0)
+    top = flowgraph("usrp_transceiver", simulate=1, port=0)
     top.set_tx_gain(3)
     top.set_threshold(8)
     top.set_rho(0.9)
@@ -156,7 +159,7 @@ def test_the_transceiver_flowgraph_runs(application, flowgraph):
 def test_the_calibration_flowgraph_writes_a_file(application, flowgraph, tmp_path, slow_file):
     path = tmp_path / "unit.json"
     slow_file.write_text(slow_file.read_text().replace("velocity_mps = 1.3", "velocity_mps = 0"))
-    top = flowgraph("usrp_calibration", output=str(path), range_m=5000, angle_deg=20)
+    top = flowgraph("usrp_calibration", simulate=1, output=str(path), range_m=5000, angle_deg=20)
     top.set_rx_gain(12)
     top.set_reference(True)
     wait_until(application, path.exists)
@@ -164,8 +167,37 @@ def test_the_calibration_flowgraph_writes_a_file(application, flowgraph, tmp_pat
 
 
 def test_the_recording_flowgraph_can_be_replayed(application, flowgraph, tmp_path, cli):
-    top = flowgraph("usrp_record", folder=str(tmp_path / "run"))
+    top = flowgraph("usrp_record", simulate=1, folder=str(tmp_path / "run"))
     wait_until(application, lambda: top.usrp.health()["frames"] > 20)
     top.stop()
     top.wait()
     assert '"snr_db"' in cli("radar", "run").stdout
+
+
+def test_the_link_receiver_flowgraph_delivers_datagrams(
+    application, flowgraph, slow_config, monkeypatch
+):
+    transmitter, simulator = Transmitter(slow_config), SimulatedUhd(slow_config)
+    transmitter.send(b"over the air")
+    scene = {"scene.paths": [{"snr_db": 20}], "scene.carrier_offset_hz": 700}
+    _, heard = propagate(slow_config.changed(scene), transmitter.frames(12))
+
+    class PlayingSource(stock.vector_source_c, _UsrpBlock):
+        """Is set up as the simulated radio is, and then plays what a second radio would hear."""
+
+        def __init__(self, *arguments):
+            super().__init__(np.ravel(heard))
+            self._uhd, self._settings = simulator, simulator.usrp_source(*arguments)._settings
+
+        def set_recv_timeout(self, *_):
+            pass
+
+    monkeypatch.setattr(uhd, "usrp_source", PlayingSource)
+    monkeypatch.setattr(uhd, "usrp_sink", None)
+    with socket.socket(type=socket.SOCK_DGRAM) as listener:
+        listener.bind(("127.0.0.1", 0))
+        listener.settimeout(30)
+        top = flowgraph("usrp_link_receiver", port=listener.getsockname()[1])
+        top.set_rx_gain(7)
+        assert listener.recv(100) == b"over the air"
+    wait_until(application, lambda: "qpsk" in top.link_display.widget._text.toPlainText())

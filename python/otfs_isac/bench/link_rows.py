@@ -1,11 +1,23 @@
 """The link: bytes to samples, and samples to bytes."""
 
+from functools import partial
+from pathlib import Path
+
 import numpy as np
 
 from ..channel import propagate
 from ..config import Config
 from ..link import Receiver, Transmitter
-from .rows import Benchmark, Measurement, Quantity, WrongResultError, at_least, milliseconds
+from .processes import usage_of_command
+from .rows import (
+    Benchmark,
+    Measurement,
+    Quantity,
+    WrongResultError,
+    at_least,
+    at_most,
+    milliseconds,
+)
 from .scenes import paper_frame
 from .timing import median_seconds, on_cores
 
@@ -83,6 +95,32 @@ def _receiver() -> Measurement:
     if delivered < 0.9:
         raise WrongResultError(f"only {delivered:.0%} of the packets arrived")
     return _as_rate(config, frame_s, share_delivered=delivered)
+
+
+def _receive_peak(folder: Path, file_bytes: int) -> Quantity:
+    sent, copy = folder / "sent.bin", folder / "copy.bin"
+    sent.write_bytes(np.random.default_rng(1).bytes(file_bytes))
+    config = ("paper-isi", "--set", "array.tx=1", "--set", "link.modulation=16qam")
+    usage_of_command("transmit", *config, "--input", sent, "--output", folder / "file")
+    usage = usage_of_command("receive", *config, "--rx", folder / "file", "--output", copy)
+    if copy.read_bytes() != sent.read_bytes():
+        raise WrongResultError("the file did not arrive whole")
+    return Quantity(usage.peak_megabytes, "MB")
+
+
+def _receive_growth(folder: Path) -> Measurement:
+    short, long = (_receive_peak(folder, file_bytes) for file_bytes in (200_000, 2_000_000))
+    return Measurement(Quantity(long.value / short.value, "x"), long, short)
+
+
+def receiver_memory(folder: Path) -> Benchmark:
+    return Benchmark(
+        "memory_receiver",
+        "Peak memory, receive, a file of 2 MB",
+        "0.2 MB",
+        at_most(1.1, "x"),
+        partial(_receive_growth, folder),
+    )
 
 
 LINK = [

@@ -3,7 +3,7 @@
 from functools import partial
 from pathlib import Path
 
-from .link_rows import LINK
+from .link_rows import LINK, receiver_memory
 from .map_rows import KERNELS, MAP
 from .peer import against_gr_radar
 from .radar_rows import RadarRows
@@ -12,7 +12,7 @@ from .scaling_rows import SCALING
 
 
 def standard_benchmarks(folder: Path) -> list[Benchmark]:
-    """They write their recordings, about 400 MB, in `folder`."""
+    """They write their recordings, about 500 MB, in `folder`."""
     radar = RadarRows(folder)
     work = "Radar, 1x1, 64 delays, 128 Doppler bins, flowgraph, one core"
     peer = [
@@ -27,4 +27,13 @@ def standard_benchmarks(folder: Path) -> list[Benchmark]:
             partial(against_gr_radar, folder, False),
         ),
     ]
-    return [*MAP, *radar.speed(), *peer, *LINK, *SCALING, *radar.resources(), *KERNELS]
+    return [
+        *MAP,
+        *radar.speed(),
+        *peer,
+        *LINK,
+        *SCALING,
+        receiver_memory(folder),
+        *radar.resources(),
+        *KERNELS,
+    ]

@@ -3,8 +3,9 @@
 \b
 loss     against SNR, beside the same receiver given the true channel
 doppler  against Doppler, beside GNU Radio's OFDM link
+clock    over two minutes of a drifting sample clock (only when named)
 
-python -m gnuradio.otfs_isac.evaluate.link [loss] [doppler] [--figures FOLDER]
+python -m gnuradio.otfs_isac.evaluate.link [loss] [doppler] [clock] [--figures FOLDER]
 """
 
 from itertools import count
@@ -25,6 +26,7 @@ from .link_scenes import (
 
 _BURST_FRAMES = 10
 _STEP_DB = 0.5
+_CLOCK_RUN_S = 120
 _DOPPLERS_HZ = (0, 1e3, 2e3, 3e3, 5e3, 7.5e3)
 _DOPPLER_SNRS_DB = (13, 25)
 _OFDM_MEMORIES = (0.1, 0.5, 0.9)  # GNU Radio's default, and two that average more
@@ -155,13 +157,37 @@ def _doppler(bursts: int, figures: Path | None) -> None:
         figure.savefig(figures / "link-doppler.png", dpi=80)
 
 
+def _clock(offset_ppm: float) -> None:
+    from gnuradio import blocks as stock
+    from gnuradio import gr
+
+    from .. import blocks
+
+    config = with_channel(link_config("isi", 1, "16qam", "1/2"), "eva", 22, seed=1)
+    config = config.changed({"scene.clock_offset_ppm": offset_ppm})
+    frames = round(_CLOCK_RUN_S / config.waveform.frame_duration_s)
+    top, air, receiver = gr.top_block(), blocks.channel_model(config), blocks.receiver(config, 1)
+    head = stock.head(gr.sizeof_gr_complex, frames * config.waveform.frame_samples)
+    top.connect(blocks.transmitter(config), head, air, stock.null_sink(gr.sizeof_gr_complex))
+    top.connect((air, 1), receiver)
+    top.run()
+    click.echo(
+        f"{offset_ppm:+g} ppm for {_CLOCK_RUN_S} s: {frames} frames sent, "
+        f"{receiver.frames_ok()} good, {receiver.frames_lost()} lost"
+    )
+
+
 @click.command(help=__doc__)
-@click.argument("parts", nargs=-1, type=click.Choice(["loss", "doppler"]))
+@click.argument("parts", nargs=-1, type=click.Choice(["loss", "doppler", "clock"]))
 @click.option("--bursts", type=click.IntRange(1), default=20, help="Channels for each point.")
 @click.option("--figures", type=click.Path(exists=True, file_okay=False, path_type=Path))
-def main(parts: tuple[str, ...], bursts: int, figures: Path | None) -> None:
+@click.option("--ppm", type=click.FloatRange(-200, 200), default=20, help="The clock's offset.")
+def main(parts: tuple[str, ...], bursts: int, figures: Path | None, ppm: float) -> None:
     for part in parts or ("loss", "doppler"):
-        (_loss if part == "loss" else _doppler)(bursts, figures)
+        if part == "clock":
+            _clock(ppm)
+        else:
+            (_loss if part == "loss" else _doppler)(bursts, figures)
 
 
 if __name__ == "__main__":
