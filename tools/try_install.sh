@@ -19,9 +19,9 @@ copy_checkout() {
 }
 
 build_for() {
-    cmake -S "$source" -B "$source/build" -G Ninja -Wno-dev --log-level=WARNING \
+    cmake -S "$source" -B "$source/build" -G "Unix Makefiles" -Wno-dev --log-level=WARNING \
         -DCMAKE_INSTALL_PREFIX="$1" -DOTFS_ISAC_WERROR=ON
-    cmake --build "$source/build" -j "$(nproc)" >/dev/null
+    make -C "$source/build" -j "$(nproc)" >/dev/null
 }
 
 # Only a prefix that Python and Companion do not search is given an environment.
@@ -57,10 +57,10 @@ try_pip() {
 try_cmake() {
     local prefix="$scratch/a prefix"
     build_for "$prefix"
-    cmake --install "$source/build" >/dev/null
-    cmake --build "$source/build" --target uninstall
+    make -C "$source/build" install >/dev/null
+    make -C "$source/build" uninstall
     [[ -z $(find "$prefix" -name '*otfs*') ]]
-    cmake --install "$source/build" >/dev/null
+    make -C "$source/build" install >/dev/null
     PYTHONPATH=$(echo "$prefix"/lib/python3*/site-packages) use_installation "$prefix" "$python"
     cmake -S "$root/tests/install/consumer" -B "$scratch/consumer" -G Ninja -Wno-dev \
         --log-level=WARNING -DCMAKE_PREFIX_PATH="$prefix"
