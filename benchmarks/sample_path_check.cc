@@ -11,6 +11,7 @@
 
 #include <array>
 #include <iostream>
+#include <numeric>
 
 using namespace gr::otfs_isac;
 using dsp::cf32;
@@ -110,14 +111,14 @@ void check_radar(const char* name, RadarMethod method, size_t dwell, Streams& se
         });
 }
 
-void check_map(Streams& sent, Streams& received)
+void check_map(const char* name, size_t samples, size_t dopplers, Streams& sent, Streams& received)
 {
     dsp::ThreadPool pool(threads);
-    const dsp::MapShape shape{
-        2 * waveform.body_samples, antennas, antennas, {7, 22, 300}, {-1, 0, 1, 2}};
+    dsp::MapShape shape{samples, antennas, antennas, {7, 22, 300}, std::vector<double>(dopplers)};
+    std::iota(shape.dopplers.begin(), shape.dopplers.end(), -1);
     std::vector<float> power(shape.delays.size() * shape.dopplers.size());
     check(
-        "map", [&] { return dsp::GlrtMap(shape, &pool); },
+        name, [&] { return dsp::GlrtMap(shape, &pool); },
         [&](dsp::GlrtMap& map, size_t frame) {
             map.power(sent.frame(frame).data(), received.frame(frame).data(), power.data());
             return power.front() > 0 ? 1 : 0;
@@ -152,7 +153,8 @@ try {
             return transmit(transmitter, sent, frame);
         });
     propagate(sent, received);
-    check_map(sent, received);
+    check_map("map", 2 * waveform.body_samples, 4, sent, received);
+    check_map("wide_map", waveform.body_samples, 64, sent, received);
     check_radar("coherent", RadarMethod::coherent, 1, sent, received);
     check_radar("coherent_dwell", RadarMethod::coherent, 16, sent, received);
     check_radar("paper", RadarMethod::paper, 1, sent, received);

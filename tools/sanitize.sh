@@ -21,12 +21,14 @@ rm -f "$build"/finding.*
 status=0
 # Python is not built with the sanitizers, so their runtime has to be loaded first, and it never
 # frees everything. Findings go to files, because tests hide the output of the commands they run.
+# The count of allocations replaces malloc, as the sanitizer does, so that test is left out.
 LD_PRELOAD="$(g++ -print-file-name=libasan.so) $(g++ -print-file-name=libubsan.so)" \
     LD_LIBRARY_PATH=$build/lib \
     ASAN_OPTIONS="detect_leaks=0:log_path='$build/finding'" \
     UBSAN_OPTIONS="print_stacktrace=1:log_path='$build/finding'" \
     PYTHONPATH=${OTFS_ISAC_BUILD_DIR:-$root/build}/python GRC_BLOCKS_PATH=$root/grc \
-    OPENBLAS_NUM_THREADS=1 .venv/bin/python -m pytest --ignore tests/install "$@" || status=$?
+    OPENBLAS_NUM_THREADS=1 .venv/bin/python -m pytest --timeout 900 --ignore tests/install \
+    --ignore tests/map/test_sample_path.py "$@" || status=$?
 
 if compgen -G "$build/finding.*" >/dev/null; then
     cat "$build"/finding.* >&2

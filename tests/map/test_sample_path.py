@@ -7,6 +7,7 @@ import pytest
 PARTS = [
     "transmitter",
     "map",
+    "wide_map",
     "coherent",
     "coherent_dwell",
     "paper",

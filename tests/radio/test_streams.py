@@ -211,7 +211,7 @@ def test_a_stalled_transmitter_is_marked_and_rejoins_the_timeline(cable, rng):
 
 
 class LateSource(gr.sync_block):
-    """Leaves the radio's source without samples for a while, so that some of its calls give none."""
+    """Leaves the radio's source without samples for a while, so that some calls give none."""
 
     def __init__(self, before_start=lambda: None):
         super().__init__("late_source", None, [np.complex64])
