@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 from hypothesis import HealthCheck, settings
+from time_limits import PATIENCE
 
 ROOT = Path(__file__).resolve().parent.parent
 
@@ -50,7 +51,7 @@ def cli(tmp_path):
             cwd=tmp_path,
             capture_output=True,
             text=True,
-            timeout=timeout,
+            timeout=timeout * PATIENCE,
             check=False,
             **options,
         )
@@ -69,9 +70,9 @@ def run_flowgraph():
         top_block.start(max_noutput_items)
         waiter = threading.Thread(target=top_block.wait, daemon=True)
         waiter.start()
-        waiter.join(timeout_s)
+        waiter.join(timeout_s * PATIENCE)
         if waiter.is_alive():
             top_block.stop()
-            pytest.fail(f"the flowgraph did not end within {timeout_s} s")
+            pytest.fail(f"the flowgraph did not end within {timeout_s * PATIENCE:g} s")
 
     return run

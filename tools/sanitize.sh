@@ -27,7 +27,8 @@ LD_PRELOAD="$(g++ -print-file-name=libasan.so) $(g++ -print-file-name=libubsan.s
     ASAN_OPTIONS="detect_leaks=0:log_path='$build/finding'" \
     UBSAN_OPTIONS="print_stacktrace=1:log_path='$build/finding'" \
     PYTHONPATH=${OTFS_ISAC_BUILD_DIR:-$root/build}/python GRC_BLOCKS_PATH=$root/grc \
-    OPENBLAS_NUM_THREADS=1 .venv/bin/python -m pytest --timeout 900 --ignore tests/install \
+    OPENBLAS_NUM_THREADS=1 OTFS_ISAC_TEST_PATIENCE=10 \
+    .venv/bin/python -m pytest --timeout 1800 --ignore tests/install \
     --ignore tests/map/test_sample_path.py "$@" || status=$?
 
 if compgen -G "$build/finding.*" >/dev/null; then

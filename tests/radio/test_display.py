@@ -15,6 +15,7 @@ from gnuradio.otfs_isac import Transmitter, blocks, load_calibration, propagate
 from gnuradio.otfs_isac.messages import to_pmt
 from gnuradio.otfs_isac.radio.live import LiveRun
 from gnuradio.otfs_isac.radio.simulated import SimulatedUhd, _UsrpBlock
+from time_limits import PATIENCE
 
 
 @pytest.fixture(scope="module")
@@ -27,7 +28,7 @@ def application():
 
 
 def wait_until(application, condition, step=lambda: None):
-    deadline = time.monotonic() + 30
+    deadline = time.monotonic() + 30 * PATIENCE
     while not condition():
         assert time.monotonic() < deadline
         step()
