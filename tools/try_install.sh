@@ -2,6 +2,7 @@
 # Installs a copy of the checkout, removes the copy, and uses what was installed.
 #   tools/try_install.sh [pip] [cmake] [deb]     all three by default
 # `deb` needs root, and installs the package on this system until the check ends.
+# CMAKE_GENERATOR="Unix Makefiles" builds with make, and so without the objects of ./run.
 set -euo pipefail
 
 root=$(cd "$(dirname "${BASH_SOURCE[0]}")/.." && pwd)
@@ -12,6 +13,7 @@ trap 'rm -rf "$scratch"' EXIT
 unset PYTHONPATH GRC_BLOCKS_PATH
 # The same compiler, flags and relative paths as ./run has let ccache reuse its objects.
 export CCACHE_BASEDIR=$source CCACHE_NOHASHDIR=1 CXX=${CXX:-c++}
+export CMAKE_GENERATOR=${CMAKE_GENERATOR:-Ninja}
 
 copy_checkout() {
     mkdir "$source"
@@ -19,9 +21,9 @@ copy_checkout() {
 }
 
 build_for() {
-    cmake -S "$source" -B "$source/build" -G "Unix Makefiles" -Wno-dev --log-level=WARNING \
+    cmake -S "$source" -B "$source/build" -Wno-dev --log-level=WARNING \
         -DCMAKE_INSTALL_PREFIX="$1" -DOTFS_ISAC_WERROR=ON
-    make -C "$source/build" -j "$(nproc)" >/dev/null
+    cmake --build "$source/build" -j "$(nproc)" >/dev/null
 }
 
 # Only a prefix that Python and Companion do not search is given an environment.
@@ -57,12 +59,12 @@ try_pip() {
 try_cmake() {
     local prefix="$scratch/a prefix"
     build_for "$prefix"
-    make -C "$source/build" install >/dev/null
-    make -C "$source/build" uninstall
+    cmake --install "$source/build" >/dev/null
+    cmake --build "$source/build" --target uninstall
     [[ -z $(find "$prefix" -name '*otfs*') ]]
-    make -C "$source/build" install >/dev/null
+    cmake --install "$source/build" >/dev/null
     PYTHONPATH=$(echo "$prefix"/lib/python3*/site-packages) use_installation "$prefix" "$python"
-    cmake -S "$root/tests/install/consumer" -B "$scratch/consumer" -G Ninja -Wno-dev \
+    cmake -S "$root/tests/install/consumer" -B "$scratch/consumer" -Wno-dev \
         --log-level=WARNING -DCMAKE_PREFIX_PATH="$prefix"
     cmake --build "$scratch/consumer"
     "$scratch/consumer/consumer"

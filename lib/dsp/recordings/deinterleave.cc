@@ -154,11 +154,11 @@ bool convert(const SampleType& type, const std::byte* stored, size_t count, floa
 
 bool convert_doubles(const SampleType& /*type*/, const std::byte* stored, size_t count, float* out)
 {
-    const hn::Repartition<double, Floats> doubles;
-    const hn::Half<Floats> half;
-    for (size_t done = 0; done < count; done += components / 2) {
-        const auto values = hn::LoadU(doubles, reinterpret_cast<const double*>(stored) + done);
-        hn::Store(hn::DemoteTo(half, values), half, out + done);
+    // Left to the compiler, since Highway's DemoteTo makes infinity finite on some targets.
+    for (size_t index = 0; index < count; ++index) {
+        double value = 0;
+        std::memcpy(&value, stored + index * sizeof(value), sizeof(value));
+        out[index] = float(value);
     }
     return convert<uint32_t>({'f', sizeof(float), false}, reinterpret_cast<std::byte*>(out), count,
                              out);
