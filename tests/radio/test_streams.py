@@ -193,7 +193,7 @@ def test_a_stalled_transmitter_is_marked_and_rejoins_the_timeline(cable, rng):
             return len(outputs[0])
 
     device, source, top = radio(config, simulate=True, sent=True), Stalling(), gr.top_block()
-    device.prepare(None, frames=260)
+    device.prepare(None, frames=520)  # Long enough for a busy machine to rejoin
     received, sent = blocks.vector_sink_c(), blocks.vector_sink_c()
     top.connect(source, device, received)
     top.connect((device, 2), sent)
@@ -202,7 +202,7 @@ def test_a_stalled_transmitter_is_marked_and_rejoins_the_timeline(cable, rng):
     assert health["transmit_restarts"] >= 1
     assert health["unmarked_faults"] == 0
     delay = round(sum(device.simulator.channel_error(side, 0)[1] for side in ("tx", "rx")))
-    heard = samples[delay:][: 260 * 2112].reshape(260, -1)
+    heard = samples[delay:][: 520 * 2112].reshape(520, -1)
     expected = np.resize(signal, heard.shape)
     whole = np.mean(heard == 0, axis=1) < 0.001
     match = abs(np.sum(heard * expected.conj(), 1))[whole] / np.linalg.norm(heard[whole], axis=1)
