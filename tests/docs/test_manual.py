@@ -1,15 +1,11 @@
-import os
 import re
 import runpy
-import shutil
-import signal
-import subprocess
-import sys
 from pathlib import Path
 
 import pytest
 from gnuradio import otfs_isac
 from gnuradio.otfs_isac.config import preset_names
+from pages import run_commands, run_python
 
 ROOT = Path(__file__).resolve().parents[2]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -19,59 +15,15 @@ def text(name):
     return (ROOT / name).read_text(encoding="utf-8")
 
 
-def code_blocks(page):
-    """Each block's language and code, with the file name that the text before it gives."""
-    for match in re.finditer(r"(?:Save this as `(\S+)`[^\n]*\n\n)?```(\w+)\n(.*?)```", page, re.S):
-        yield match.groups()
-
-
-def opens_in_companion(line, folder):
-    environment = os.environ | {"HOME": str(folder), "PYTHONUNBUFFERED": "1"}
-    with subprocess.Popen(
-        ["xvfb-run", "-a", "bash", "-c", line],
-        cwd=folder,
-        env=environment,
-        text=True,
-        stdout=subprocess.PIPE,
-        stderr=subprocess.STDOUT,
-        start_new_session=True,
-    ) as process:
-        try:
-            verdicts = (said for said in process.stdout if said.startswith((">>> ", "Traceback")))
-            return "Done" in next(verdicts, "")
-        finally:
-            os.killpg(process.pid, signal.SIGTERM)
-
-
 @pytest.mark.timeout(400)
 @pytest.mark.parametrize("page", ["README.md", "docs/tutorial.md"])
 def test_every_command_and_example_runs(page, tmp_path):
-    (tmp_path / "run").symlink_to(ROOT / "run")
-    blocks = list(code_blocks(text(page)))
-    assert blocks
-    for name, language, code in blocks:
-        if name:
-            (tmp_path / name).write_text(code, encoding="utf-8")
-            continue
-        assert language == "sh", f"nothing runs this example: {code}"
-        for line in code.splitlines():
-            if line.startswith("./run grc"):
-                assert shutil.which("xvfb-run")
-                assert opens_in_companion(line, tmp_path)
-            elif not line.startswith("./run test"):  # That one is running now.
-                result = subprocess.run(
-                    ["bash", "-c", line], cwd=tmp_path, capture_output=True, text=True, check=False
-                )
-                assert result.returncode == 0, f"{line}\n{result.stderr}"
+    run_commands(text(page), tmp_path)
 
 
 def test_the_python_page_runs_and_lists_every_export():
     page = text("docs/python.md")
-    subprocess.run(
-        [sys.executable, "-c", "".join(code for *_, code in code_blocks(page))],
-        check=True,
-        timeout=60,
-    )
+    run_python(page)
     assert sorted(re.findall(r"^\| `(\w+)` \|", page, re.M)) == sorted(otfs_isac.__all__)
 
 
