@@ -8,8 +8,8 @@ headers=$(mktemp -d)
 trap 'rm -r "$headers"' EXIT
 ln -s "${HIGHWAY_HEADERS:-/usr/include/hwy}" "$headers/hwy"
 
-grep -rl --include='*.cc' 'dsp/kernels/simd.h' lib | sort | while read -r source; do
-    aarch64-linux-gnu-g++ -std=c++17 -O2 -Wall -Wextra -Werror -Ilib -Iinclude \
+grep -rl --include='*.cc' 'dsp/math/kernels/simd.h' lib benchmarks | sort | while read -r source; do
+    aarch64-linux-gnu-g++ -std=c++17 -O2 -Wall -Wextra -Werror -Ilib -Ibenchmarks -Iinclude \
         -isystem "$headers" -c "$source" -o "$headers/kernel.o"
     if grep -q foreach_target "$source" &&
         [[ $(aarch64-linux-gnu-objdump -d "$headers/kernel.o") != *.4s* ]]; then

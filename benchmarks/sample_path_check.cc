@@ -3,10 +3,10 @@
 // It is also what ThreadSanitizer is run on: see check_threads.sh.
 #include "allocation_count.h"
 
-#include "dsp/common/random.h"
 #include "dsp/link/receiver.h"
 #include "dsp/link/transmitter.h"
-#include "dsp/map/glrt_map.h"
+#include "dsp/math/random.h"
+#include "dsp/radar/map/glrt_map.h"
 #include "dsp/radar/radar.h"
 
 #include <array>

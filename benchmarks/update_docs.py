@@ -10,10 +10,10 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 
 from gnuradio.otfs_isac import load_config
-from gnuradio.otfs_isac.bench.capacity import capacity_benchmarks
-from gnuradio.otfs_isac.bench.results import run_benchmarks
-from gnuradio.otfs_isac.bench.rows import HEADINGS, Row
-from gnuradio.otfs_isac.bench.suite import standard_benchmarks
+from gnuradio.otfs_isac.evaluate.speed.capacity import capacity_benchmarks
+from gnuradio.otfs_isac.evaluate.speed.results import run_benchmarks
+from gnuradio.otfs_isac.evaluate.speed.rows import HEADINGS, Row
+from gnuradio.otfs_isac.evaluate.speed.suite import standard_benchmarks
 
 PAGE = Path(__file__).resolve().parent.parent / "docs" / "performance.md"
 RADIO_PRESETS = ("b210", "x310", "n310", "x410")

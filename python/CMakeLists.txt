@@ -26,7 +26,10 @@ set(binding_targets "")
 foreach(source IN LISTS binding_sources)
     get_filename_component(name "${source}" NAME_WE)
     pybind11_add_module(bindings_${name} NO_EXTRAS "${source}")
-    target_link_libraries(bindings_${name} PRIVATE gnuradio-otfs_isac otfs_isac_internals)
+    # Every module loads the shared library, which holds the process's choice of vector path.
+    target_link_options(bindings_${name} PRIVATE LINKER:--exclude-libs,ALL)
+    target_link_libraries(bindings_${name} PRIVATE
+        -Wl,--push-state,--no-as-needed gnuradio-otfs_isac -Wl,--pop-state otfs_isac_archive)
     target_compile_options(bindings_${name} PRIVATE -O1) # Glue only; this halves its build time.
     set_target_properties(bindings_${name} PROPERTIES
         OUTPUT_NAME ${name} LIBRARY_OUTPUT_DIRECTORY "${package}/bindings")

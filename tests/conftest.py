@@ -1,3 +1,4 @@
+import os
 import subprocess
 import sys
 import threading
@@ -5,6 +6,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from gnuradio.otfs_isac.bindings import glrt_map
 from hypothesis import HealthCheck, settings
 from time_limits import PATIENCE
 
@@ -76,3 +78,33 @@ def run_flowgraph():
             pytest.fail(f"the flowgraph did not end within {timeout_s * PATIENCE:g} s")
 
     return run
+
+
+@pytest.fixture
+def vector_path_restored():
+    original = glrt_map.vector_path()
+    yield
+    glrt_map.force_vector_path(original)
+
+
+@pytest.fixture(scope="session")
+def built_program():
+    """Builds a program that only the tests need, and gives its path in the build folder."""
+    folder = Path(os.environ.get("OTFS_ISAC_BUILD_DIR", ROOT / "build"))
+
+    def build(program):
+        command = [
+            "flock",
+            folder / ".lock",
+            "ninja",
+            "-C",
+            folder,
+            "-j",
+            str(os.cpu_count()),
+            program,
+        ]
+        result = subprocess.run(command, capture_output=True, text=True, check=False)
+        assert result.returncode == 0, result.stdout
+        return folder / program
+
+    return build

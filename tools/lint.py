@@ -22,9 +22,11 @@ def find_files(names: list[str]) -> list[Path]:
     return sorted(file for file in files if file.parent != ROOT / "apps")
 
 
-def passes(tool: str, *arguments: object) -> bool:
+def passes(tool: str, *arguments: object, **variables: str) -> bool:
     command = [str(part) for part in (TOOLS / tool, *arguments)]
-    result = subprocess.run(command, cwd=ROOT, capture_output=True, text=True, check=False)
+    result = subprocess.run(
+        command, cwd=ROOT, env=os.environ | variables, capture_output=True, text=True, check=False
+    )
     if result.returncode:
         print(f"{tool} failed:\n{result.stdout}{result.stderr}", flush=True)
     return result.returncode == 0
@@ -40,9 +42,10 @@ def types_pass(files: list[Path]) -> bool:
     # GNU Radio's own modules have no types.
     untyped = "from typing import Any\ndef __getattr__(name: str) -> Any: ...\n"
     (link.parent / "__init__.pyi").write_text(untyped)
-    os.environ["MYPYPATH"] = str(base)
     sources = [link / file.relative_to(PACKAGE) for file in files if PACKAGE in file.parents]
-    return not sources or passes("mypy", "--cache-dir", base / "cache", *sources)
+    return not sources or passes(
+        "mypy", "--cache-dir", base / "cache", *sources, MYPYPATH=str(base)
+    )
 
 
 def main(action: str, names: list[str]) -> int:
@@ -57,7 +60,11 @@ def main(action: str, names: list[str]) -> int:
             passes("ruff", "format", *python)
         return 0
     with ThreadPoolExecutor(os.cpu_count()) as pool:
-        checks = [pool.submit(types_pass, python)]
+        checks = [
+            pool.submit(types_pass, python),
+            pool.submit(passes, "lint-imports", "--no-cache", PYTHONPATH=str(PACKAGE.parent)),
+            pool.submit(passes, "python", ROOT / "tools" / "check_includes.py"),
+        ]
         if python:
             checks.append(pool.submit(passes, "ruff", "check", *python))
             checks.append(pool.submit(passes, "ruff", "format", "--check", *python))

@@ -29,7 +29,7 @@ LD_PRELOAD="$(g++ -print-file-name=libasan.so) $(g++ -print-file-name=libubsan.s
     PYTHONPATH=${OTFS_ISAC_BUILD_DIR:-$root/build}/python GRC_BLOCKS_PATH=$root/grc \
     OPENBLAS_NUM_THREADS=1 OTFS_ISAC_TEST_PATIENCE=10 \
     .venv/bin/python -m pytest --timeout 1800 --ignore tests/install \
-    --ignore tests/map/test_sample_path.py "$@" || status=$?
+    --ignore tests/evaluate/test_sample_path.py "$@" || status=$?
 
 if compgen -G "$build/finding.*" >/dev/null; then
     cat "$build"/finding.* >&2

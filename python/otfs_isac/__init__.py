@@ -2,17 +2,17 @@
 
 from . import blocks as blocks
 from ._build_info import VERSION
-from ._lazy import lazy_exports
+from .support.lazy import lazy_exports
 
 _MODULES = {
     "Config": "config",
     "load_config": "config",
-    "InputError": "errors",
+    "InputError": "support.errors",
     "modulate": "waveform",
     "random_frames": "waveform",
-    "Channel": "channel",
-    "propagate": "channel",
-    "GlrtMap": "glrt_map",
+    "Channel": "simulation.channel",
+    "propagate": "simulation.channel",
+    "GlrtMap": "radar.glrt_map",
     "Radar": "radar",
     "Transmitter": "link",
     "Receiver": "link",
@@ -21,7 +21,7 @@ _MODULES = {
     "RecordingWriter": "recordings",
     "Tracker": "tracking",
     "design_signal": "design",
-    "load_calibration": "calibration",
+    "load_calibration": "config.calibration",
 }
 
 __version__ = VERSION

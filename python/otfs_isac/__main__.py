@@ -12,7 +12,7 @@ def main() -> None:
 
         sys.exit(run_command(sys.argv[1:]))
     except ImportError as error:
-        from .dependencies import explain_import_error
+        from .installation.dependencies import explain_import_error
 
         sys.exit(f"otfs-isac: {explain_import_error(error)}")
 

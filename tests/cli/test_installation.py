@@ -3,8 +3,9 @@ import subprocess
 import sys
 
 import pytest
-from gnuradio.otfs_isac import __version__, diagnosis
+from gnuradio.otfs_isac import __version__
 from gnuradio.otfs_isac.cli.main import otfs_isac
+from gnuradio.otfs_isac.installation import diagnosis
 
 
 def hiding(tmp_path, module):

@@ -1,6 +1,6 @@
 import pytest
 from gnuradio.otfs_isac import InputError
-from gnuradio.otfs_isac.files import atomic_folder, atomic_output
+from gnuradio.otfs_isac.support.files import atomic_folder, atomic_output
 
 
 def test_an_output_is_replaced_only_on_success(tmp_path):

@@ -10,7 +10,7 @@ import pmt
 import pytest
 from gnuradio import blocks, gr, otfs_isac
 from gnuradio.otfs_isac import link, waveform
-from gnuradio.otfs_isac.messages import from_pmt, to_pmt
+from gnuradio.otfs_isac.support.messages import from_pmt, to_pmt
 
 from reference import air
 

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from gnuradio import otfs_isac
 from gnuradio.otfs_isac.bindings import glrt_map
-from gnuradio.otfs_isac.evaluate import link_scenes
+from gnuradio.otfs_isac.evaluate.scenes import link as link_scenes
 from hypothesis import given, settings
 from hypothesis import strategies as st
 

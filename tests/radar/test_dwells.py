@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 from gnuradio.otfs_isac import Radar, propagate, random_frames
+from gnuradio.otfs_isac.config.scene_layout import truth
 from gnuradio.otfs_isac.radar import radar_limits
-from gnuradio.otfs_isac.scene import truth
 from scipy import signal
 
 from reference import air

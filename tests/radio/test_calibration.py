@@ -5,14 +5,14 @@ import json
 import numpy as np
 import pytest
 from gnuradio.otfs_isac import InputError, load_calibration, load_config, random_frames
-from gnuradio.otfs_isac.calibration import Calibration, calibrated_settings
-from gnuradio.otfs_isac.errors import RunError
+from gnuradio.otfs_isac.config.calibration import Calibration, calibrated_settings
 from gnuradio.otfs_isac.radio.estimation import (
     Capture,
     Reference,
     capture_samples,
     estimate_calibration,
 )
+from gnuradio.otfs_isac.support.errors import RunError
 from hypothesis import given
 from hypothesis import strategies as st
 

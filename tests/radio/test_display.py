@@ -12,9 +12,9 @@ import pytest
 from gnuradio import blocks as stock
 from gnuradio import gr, uhd
 from gnuradio.otfs_isac import Transmitter, blocks, load_calibration, propagate
-from gnuradio.otfs_isac.messages import to_pmt
-from gnuradio.otfs_isac.radio.live import LiveRun
-from gnuradio.otfs_isac.radio.simulated import SimulatedUhd, _UsrpBlock
+from gnuradio.otfs_isac.live.transceiver import LiveRun
+from gnuradio.otfs_isac.simulation.usrp import SimulatedUhd, _UsrpBlock
+from gnuradio.otfs_isac.support.messages import to_pmt
 from time_limits import PATIENCE
 
 
@@ -97,7 +97,7 @@ def test_a_malformed_message_leaves_the_window_running(application, slow_config)
 
 
 def test_the_window_fills_and_its_controls_act(application, slow_config):
-    from gnuradio.otfs_isac.display.window import LiveWindow
+    from gnuradio.otfs_isac.live.window import LiveWindow
     from PyQt5.QtWidgets import QDoubleSpinBox
 
     config = slow_config.changed({"scene.leakage_db": 25})

@@ -21,11 +21,11 @@ from gnuradio.otfs_isac.evaluate.radio import (
     opened,
     placement_errors,
 )
-from gnuradio.otfs_isac.messages import from_pmt
+from gnuradio.otfs_isac.live.transceiver import LiveRun
 from gnuradio.otfs_isac.radio.estimation import Reference
 from gnuradio.otfs_isac.radio.health import HealthWarnings
-from gnuradio.otfs_isac.radio.live import LiveRun
-from gnuradio.otfs_isac.radio.simulated import SimulatedUhd
+from gnuradio.otfs_isac.simulation.usrp import SimulatedUhd
+from gnuradio.otfs_isac.support.messages import from_pmt
 
 LIVE = [sys.executable, "-m", "gnuradio.otfs_isac", "live", "--simulate", "--no-gui"]
 

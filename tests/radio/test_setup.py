@@ -9,11 +9,12 @@ from types import SimpleNamespace
 import pytest
 from gnuradio import uhd
 from gnuradio.otfs_isac import InputError, blocks, load_config
-from gnuradio.otfs_isac.errors import RunError
-from gnuradio.otfs_isac.radio import simulated, usrp
-from gnuradio.otfs_isac.radio.simulated import SimulatedUhd
+from gnuradio.otfs_isac.live.watchdog import Watchdog
+from gnuradio.otfs_isac.radio import usrp
 from gnuradio.otfs_isac.radio.usrp import Usrp
-from gnuradio.otfs_isac.radio.watchdog import Watchdog
+from gnuradio.otfs_isac.simulation import usrp as simulated
+from gnuradio.otfs_isac.simulation.usrp import SimulatedUhd
+from gnuradio.otfs_isac.support.errors import RunError
 
 PRESETS = ["b210", "x310", "n310", "x410"]
 TWO_DEVICES = {

@@ -8,7 +8,7 @@ import pmt
 import pytest
 from gnuradio import blocks, gr
 from gnuradio.otfs_isac.blocks import radio
-from gnuradio.otfs_isac.radio.simulated import SimulatedUhd
+from gnuradio.otfs_isac.simulation.usrp import SimulatedUhd
 
 COMPLEX = gr.sizeof_gr_complex
 PACKET = 2048

@@ -6,7 +6,8 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from gnuradio.otfs_isac import InputError, cluster
+from gnuradio.otfs_isac import InputError
+from gnuradio.otfs_isac.replay import cluster
 from gnuradio.otfs_isac.replay.text_formats import JsonLines
 from recordings import forms
 

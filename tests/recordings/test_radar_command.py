@@ -12,8 +12,9 @@ import pmt
 import pytest
 import sigmf
 from gnuradio import blocks, gr, otfs_isac
-from gnuradio.otfs_isac import RecordingWriter, messages
-from gnuradio.otfs_isac.calibration import Calibration
+from gnuradio.otfs_isac import RecordingWriter
+from gnuradio.otfs_isac.config.calibration import Calibration
+from gnuradio.otfs_isac.support import messages
 from recordings import forms
 
 FLAGS = {"sample_format": "format", "channel_order": "channels"}

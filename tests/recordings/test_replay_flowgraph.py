@@ -4,7 +4,7 @@ import subprocess
 
 import pytest
 from gnuradio import blocks
-from gnuradio.otfs_isac import messages
+from gnuradio.otfs_isac.support import messages
 from recordings import forms
 
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 from gnuradio.otfs_isac import Radar, load_config, random_frames
-from gnuradio.otfs_isac.evaluate.radar_scenes import match
+from gnuradio.otfs_isac.evaluate.scoring import match
 
 from . import air
 

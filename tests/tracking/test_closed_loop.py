@@ -12,9 +12,9 @@ import pytest
 from gnuradio import blocks as gr_blocks
 from gnuradio import gr
 from gnuradio.otfs_isac import blocks, load_config
+from gnuradio.otfs_isac.config.scene_layout import truth
 from gnuradio.otfs_isac.evaluate import closed_loop
-from gnuradio.otfs_isac.messages import from_pmt, to_pmt
-from gnuradio.otfs_isac.scene import truth
+from gnuradio.otfs_isac.support.messages import from_pmt, to_pmt
 
 PROMISED_DB = 10 * np.log10(8)
 

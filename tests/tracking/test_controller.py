@@ -8,7 +8,7 @@ import pytest
 from gnuradio import blocks as gr_blocks
 from gnuradio import gr
 from gnuradio.otfs_isac import InputError, blocks, design_signal, load_config
-from gnuradio.otfs_isac.messages import from_pmt, to_pmt
+from gnuradio.otfs_isac.support.messages import from_pmt, to_pmt
 from gnuradio.otfs_isac.tracking import BeamController
 
 SCENE = load_config("paper-track").changed({"waveform.doppler_bins": 4})

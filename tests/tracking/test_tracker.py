@@ -181,7 +181,7 @@ def test_gospa_counts_errors_misses_and_false_tracks():
 
 def test_it_is_as_accurate_as_stone_soup():
     pytest.importorskip("stonesoup")
-    from gnuradio.otfs_isac.evaluate import tracking_peer
+    from gnuradio.otfs_isac.evaluate.peers import stone_soup as tracking_peer
 
     scenario = evaluation.crossing_targets(1, scans=30, clutter_per_scan=5)
     ours, _ = evaluation.follow(scenario.config, scenario.reports)

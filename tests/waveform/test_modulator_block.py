@@ -3,7 +3,7 @@ import pmt
 import pytest
 from gnuradio import blocks, gr, otfs_isac
 from gnuradio.otfs_isac import waveform
-from gnuradio.otfs_isac.messages import to_pmt
+from gnuradio.otfs_isac.support.messages import to_pmt
 
 from reference import waveform as reference
 

@@ -44,6 +44,9 @@ struct OTFS_ISAC_API RadarSettings {
     size_t threads = 1;
     /// A peak this far below a target, in its own range-velocity cell, is taken for array errors.
     double cell_dynamic_range_db = 200;
+    /// Detections this close in position and in velocity are parts of one object. 0 groups nothing.
+    double object_size_m = 1;
+    double object_speed_mps = 4;
 
     double range_per_sample_m() const { return speed_of_light_mps / (2 * waveform.sample_rate_hz); }
     double max_delay_samples() const { return max_range_m / range_per_sample_m(); }

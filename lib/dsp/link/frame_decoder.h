@@ -1,9 +1,9 @@
 #pragma once
 
-#include "dsp/link/body_extractor.h"
-#include "dsp/link/frame_equaliser.h"
-#include "dsp/link/path_fitter.h"
-#include "dsp/link/payload_codec.h"
+#include "dsp/link/equalisation/frame_equaliser.h"
+#include "dsp/link/estimation/path_fitter.h"
+#include "dsp/link/framing/payload_codec.h"
+#include "dsp/link/sync/body_extractor.h"
 
 namespace gr::otfs_isac::dsp {
 

@@ -1,9 +1,9 @@
 #pragma once
 
-#include "dsp/kernels/thread_pool.h"
 #include "dsp/link/frame_decoder.h"
-#include "dsp/link/frame_search.h"
-#include "dsp/link/packets.h"
+#include "dsp/link/framing/packets.h"
+#include "dsp/link/sync/frame_search.h"
+#include "dsp/math/thread_pool.h"
 
 #include <deque>
 

@@ -1,7 +1,7 @@
 #pragma once
 
-#include "dsp/link/packets.h"
-#include "dsp/link/payload_codec.h"
+#include "dsp/link/framing/packets.h"
+#include "dsp/link/framing/payload_codec.h"
 #include "dsp/waveform/modulator.h"
 
 namespace gr::otfs_isac::dsp {

@@ -1,7 +1,6 @@
 #pragma once
 
-#include "dsp/common/types.h"
-#include "dsp/radar/report.h"
+#include "dsp/radar/dwell_processor.h"
 
 #include <gnuradio/otfs_isac/radar_settings.h>
 
@@ -18,7 +17,7 @@ namespace gr::otfs_isac::dsp {
 class Radar
 {
 public:
-    /// The report, and last_map(), stay valid until the sink returns and until the next dwell ends.
+    /// The report, and its map, stay valid until the sink returns and until the next dwell ends.
     using ReportSink = std::function<void(const Report&)>;
 
     explicit Radar(const RadarSettings& settings);
@@ -42,17 +41,8 @@ public:
     /// Reports an unfinished dwell, if there is one. Any frame number may follow.
     void flush(const ReportSink& sink);
 
-    /// The last report's map: after static removal, before any target is cancelled.
-    const RangeVelocityMap& last_map() const;
-
-    /// The coherent statistic over the noise power at each angle, in the cell of last_map() that is
-    /// nearest to this range and velocity. Throws std::invalid_argument if there is no such map, or
-    /// if the method is fft.
-    std::vector<float> angle_spectrum(double range_m, double velocity_mps,
-                                      const std::vector<double>& angles_deg) const;
-
-    /// Takes effect from the next report.
-    void set_false_alarm_probability(double probability);
+    /// What follows the front end: the last report's map, and the thresholds.
+    DwellProcessor& processor();
 
 private:
     struct Parts;

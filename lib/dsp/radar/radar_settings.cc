@@ -1,4 +1,4 @@
-#include "dsp/radar/array_model.h"
+#include "dsp/radar/model/array_model.h"
 
 #include <gnuradio/otfs_isac/radar_settings.h>
 

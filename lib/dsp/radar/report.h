@@ -1,27 +1,16 @@
 #pragma once
 
+#include "dsp/radar/model/detection.h"
+#include "dsp/radar/objects/object.h"
+
 #include <cstddef>
 #include <cstdint>
-#include <optional>
 #include <string>
 #include <vector>
 
 namespace gr::otfs_isac::dsp {
 
-/// One target, as it is in the middle of its dwell. Positive velocity is approaching.
-struct Detection {
-    double range_m = 0;
-    double velocity_mps = 0;
-    std::optional<double> angle_deg; ///< Empty with one antenna each way
-    double snr_db = 0;               ///< Echo power over noise, per sample and receive antenna
-    double delay_s = 0;
-    double doppler_hz = 0;
-    double range_std_m = 0;
-    double velocity_std_mps = 0;
-    std::optional<double> angle_std_deg;
-    std::vector<double> angle_aliases_deg; ///< Other lobes that fit equally well
-};
-
+/// for_each_field gives the keys of Python's dictionaries and of GNU Radio's messages alike.
 struct Report {
     uint64_t frame = 0; ///< The dwell's first frame period, even if that frame was lost
     size_t frames = 0;  ///< How many were integrated
@@ -29,7 +18,21 @@ struct Report {
     bool beamformed = false;
     bool target_limit_hit = false;
     std::vector<Detection> detections; ///< Strongest first
+    std::vector<Object> objects;       ///< Strongest first
     std::vector<std::string> warnings;
+
+    template <typename Field>
+    void for_each_field(const Field& field) const
+    {
+        field("frame", frame);
+        field("frames", frames);
+        field("time_s", time_s);
+        field("detections", detections);
+        field("objects", objects);
+        field("beamformed", beamformed);
+        field("target_limit_hit", target_limit_hit);
+        field("warnings", warnings);
+    }
 };
 
 /// Power over the noise floor, stored [velocity][range] on uniform axes.

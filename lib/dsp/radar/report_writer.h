@@ -1,6 +1,6 @@
 #pragma once
 
-#include "dsp/radar/observation.h"
+#include "dsp/radar/model/observation.h"
 #include "dsp/radar/report.h"
 
 namespace gr::otfs_isac::dsp {

@@ -1,6 +1,6 @@
 #pragma once
 
-#include "dsp/common/types.h"
+#include "dsp/math/types.h"
 
 #include <algorithm>
 #include <cstdint>

@@ -1,6 +1,6 @@
 #include "dsp/recordings/deinterleave.h"
 
-#include "dsp/kernels/simd.h"
+#include "dsp/math/kernels/simd.h"
 
 #include <algorithm>
 #include <cstdint>

@@ -1,6 +1,6 @@
 #pragma once
 
-#include "dsp/common/types.h"
+#include "dsp/math/types.h"
 #include "dsp/recordings/file.h"
 
 #include <gnuradio/otfs_isac/recording_settings.h>

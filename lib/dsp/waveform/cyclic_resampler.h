@@ -1,6 +1,6 @@
 #pragma once
 
-#include "dsp/common/fft.h"
+#include "dsp/math/fft.h"
 
 namespace gr::otfs_isac::dsp {
 
@@ -16,8 +16,8 @@ public:
     void process(const cf32* input, cf32* output);
 
 private:
-    Fft d_forward;
-    Fft d_inverse;
+    Fft d_input_fft;
+    Fft d_output_fft;
     AlignedVector<cf32> d_input_spectrum;
     AlignedVector<cf32> d_output_spectrum;
 };

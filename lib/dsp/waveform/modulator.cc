@@ -19,7 +19,7 @@ Waveform validated(const Waveform& waveform)
 Modulator::Modulator(const Waveform& waveform, size_t tx)
     : d_waveform(validated(waveform)), d_tx(tx),
       d_scale(float(1 / std::sqrt(double(waveform.doppler_bins)))),
-      d_doppler_to_time(waveform.doppler_bins, Fft::inverse,
+      d_doppler_to_time(waveform.doppler_bins, BatchedFft::inverse,
                         {waveform.delay_bins, waveform.delay_bins, 1}),
       d_owners(waveform.grid_bins()), d_windowed(waveform.grid_bins()), d_body(waveform.grid_bins())
 {

@@ -1,6 +1,6 @@
 #pragma once
 
-#include "dsp/common/fft.h"
+#include "dsp/math/fft.h"
 #include "dsp/waveform/cyclic_resampler.h"
 
 #include <gnuradio/otfs_isac/waveform.h>
@@ -38,7 +38,7 @@ private:
     Waveform d_waveform;
     size_t d_tx;
     float d_scale;
-    Fft d_doppler_to_time;
+    BatchedFft d_doppler_to_time;
     std::optional<CyclicResampler> d_guard_band;
     std::vector<uint8_t> d_owners;
     AlignedVector<cf32> d_windowed;

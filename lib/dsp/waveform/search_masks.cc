@@ -1,6 +1,6 @@
 #include "dsp/waveform/search_masks.h"
 
-#include "dsp/common/random.h"
+#include "dsp/math/random.h"
 
 #include <utility>
 

@@ -1,4 +1,4 @@
-#include "dsp/common/types.h"
+#include "dsp/math/types.h"
 
 #include <gnuradio/otfs_isac/waveform.h>
 

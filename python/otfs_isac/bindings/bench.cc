@@ -1,10 +1,10 @@
 // Each function here prepares a piece of work, and returns a callable that does it once.
 #include "common.h"
 
-#include "dsp/bench/core_limits.h"
-#include "dsp/bench/direct_map.h"
-#include "dsp/kernels/block_correlation.h"
-#include "dsp/kernels/vector_fft.h"
+#include "baselines/core_limits.h"
+#include "baselines/direct_map.h"
+#include "dsp/math/fft.h"
+#include "dsp/radar/map/block_correlation.h"
 
 using namespace gr::otfs_isac;
 using namespace gr::otfs_isac::bindings;
@@ -39,8 +39,8 @@ py::cpp_function direct_map(const ComplexArray& tx, const ComplexArray& rx, size
 
 py::cpp_function fftw_transforms(size_t size, size_t count)
 {
-    return [count, fft = dsp::Fft(size, dsp::Fft::forward), input = Samples(size, 1.0F),
-            output = Samples(size)]() mutable {
+    return [count, fft = dsp::BatchedFft(size, dsp::BatchedFft::forward),
+            input = Samples(size, 1.0F), output = Samples(size)]() mutable {
         for (size_t done = 0; done < count; ++done) {
             fft(input.data(), output.data());
         }
@@ -49,7 +49,7 @@ py::cpp_function fftw_transforms(size_t size, size_t count)
 
 py::cpp_function vector_transforms(size_t size, size_t count)
 {
-    return [count, fft = dsp::VectorFft(size), input = Samples(size, 1.0F),
+    return [count, fft = dsp::Fft(size), input = Samples(size, 1.0F),
             output = Samples(size)]() mutable {
         for (size_t done = 0; done < count; ++done) {
             fft.forward(input.data(), output.data());

@@ -1,15 +1,24 @@
 #include "common.h"
 
-#include "dsp/channel/channel.h"
+#include "dsp/simulation/air/channel.h"
 
 using namespace gr::otfs_isac;
 using namespace gr::otfs_isac::bindings;
 
 namespace {
 
+struct LockedChannel {
+    explicit LockedChannel(const ChannelSettings& settings) : channel(settings) {}
+
+    dsp::Channel channel;
+    std::mutex mutex;
+};
+
 /// The radar and link outputs of every block that `tx` completes, as a list of pairs.
-py::list process(dsp::Channel& channel, const ComplexArray& tx, bool input_ended)
+py::list process(LockedChannel& locked, const ComplexArray& tx, bool input_ended)
 {
+    const auto lock = lock_without_gil(locked.mutex);
+    dsp::Channel& channel = locked.channel;
     const Arrays& arrays = channel.settings().arrays;
     require_shape(tx, "tx", py::ssize_t(arrays.tx()), -1);
     const auto rows = row_pointers(tx.data(), tx);
@@ -68,5 +77,5 @@ PYBIND11_MODULE(channel, module)
         .def_readwrite("link_paths", &Settings::link_paths)
         .def_readwrite("carrier_offset_hz", &Settings::carrier_offset_hz)
         .def_readwrite("clock_offset_ppm", &Settings::clock_offset_ppm);
-    py::class_<dsp::Channel>(module, "Channel").def(py::init<Settings>()).def("process", &process);
+    py::class_<LockedChannel>(module, "Channel").def(py::init<Settings>()).def("process", &process);
 }

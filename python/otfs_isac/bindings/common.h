@@ -1,11 +1,13 @@
 #pragma once
 
-#include "dsp/common/types.h"
+#include "dsp/math/types.h"
 
 #include <pybind11/complex.h>
 #include <pybind11/numpy.h>
 #include <pybind11/pybind11.h>
 #include <pybind11/stl.h>
+
+#include <mutex>
 
 namespace py = pybind11;
 
@@ -24,10 +26,17 @@ inline void translate_errors()
             std::rethrow_exception(std::move(thrown));
         } catch (const std::invalid_argument& error) {
             const py::object type =
-                py::module_::import("gnuradio.otfs_isac.errors").attr("InputError");
+                py::module_::import("gnuradio.otfs_isac.support.errors").attr("InputError");
             PyErr_SetString(type.ptr(), error.what());
         }
     });
+}
+
+/// For an object that works without the GIL. Waiting for its lock with the GIL held could deadlock.
+inline std::unique_lock<std::mutex> lock_without_gil(std::mutex& mutex)
+{
+    const py::gil_scoped_release released;
+    return std::unique_lock(mutex);
 }
 
 /// Requires the shape (rows, columns). A negative count accepts any.

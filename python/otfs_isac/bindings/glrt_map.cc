@@ -1,8 +1,8 @@
 #include "common.h"
 
-#include "dsp/kernels/vector_fft.h"
-#include "dsp/kernels/vector_path.h"
-#include "dsp/map/glrt_map.h"
+#include "dsp/math/fft.h"
+#include "dsp/radar/map/glrt_map.h"
+#include <gnuradio/otfs_isac/vector_path.h>
 
 #include <algorithm>
 #include <mutex>
@@ -67,7 +67,7 @@ private:
 
 ComplexArray vector_fft(const ComplexArray& samples, bool inverse)
 {
-    dsp::VectorFft fft(samples.size());
+    dsp::Fft fft(samples.size());
     ComplexArray bins(samples.size());
     if (inverse) {
         fft.inverse(samples.data(), bins.mutable_data());
@@ -89,7 +89,7 @@ PYBIND11_MODULE(glrt_map, module)
         .def("power", &SharedMap::power)
         .def("correlate", &SharedMap::correlate);
     module.def("vector_fft", &vector_fft);
-    module.def("vector_paths", &dsp::vector_paths);
-    module.def("vector_path", &dsp::vector_path);
-    module.def("force_vector_path", &dsp::force_vector_path);
+    module.def("vector_paths", &vector_paths);
+    module.def("vector_path", &vector_path);
+    module.def("force_vector_path", &force_vector_path);
 }

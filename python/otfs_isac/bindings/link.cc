@@ -1,6 +1,6 @@
 #include "common.h"
 
-#include "dsp/link/lmmse_demodulator.h"
+#include "dsp/link/equalisation/lmmse_demodulator.h"
 #include "dsp/link/report_fields.h"
 #include "dsp/link/transmitter.h"
 

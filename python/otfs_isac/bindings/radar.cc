@@ -1,6 +1,7 @@
 #include "common.h"
+#include "to_python.h"
 
-#include "dsp/radar/array_model.h"
+#include "dsp/radar/model/array_model.h"
 #include "dsp/radar/radar.h"
 
 #include <mutex>
@@ -10,23 +11,6 @@ using namespace gr::otfs_isac::bindings;
 using namespace py::literals;
 
 namespace {
-
-py::dict to_dict(const dsp::Report& report)
-{
-    py::list detections;
-    for (const dsp::Detection& found : report.detections) {
-        detections.append(py::dict(
-            "range_m"_a = found.range_m, "velocity_mps"_a = found.velocity_mps,
-            "angle_deg"_a = found.angle_deg, "snr_db"_a = found.snr_db, "delay_s"_a = found.delay_s,
-            "doppler_hz"_a = found.doppler_hz, "range_std_m"_a = found.range_std_m,
-            "velocity_std_mps"_a = found.velocity_std_mps, "angle_std_deg"_a = found.angle_std_deg,
-            "angle_aliases_deg"_a = found.angle_aliases_deg));
-    }
-    return py::dict("frame"_a = report.frame, "frames"_a = report.frames,
-                    "time_s"_a = report.time_s, "detections"_a = detections,
-                    "beamformed"_a = report.beamformed,
-                    "target_limit_hit"_a = report.target_limit_hit, "warnings"_a = report.warnings);
-}
 
 // Rows may lie any distance apart, so that a stretch of a longer stream needs no copy.
 using Streams = py::array_t<dsp::cf32, py::array::forcecast>;
@@ -75,8 +59,8 @@ public:
 
     py::tuple last_map()
     {
-        const std::lock_guard lock(d_mutex);
-        const dsp::RangeVelocityMap& map = d_radar.last_map();
+        const auto lock = lock_without_gil(d_mutex);
+        const dsp::RangeVelocityMap& map = d_radar.processor().last_map();
         return py::make_tuple(Array<float>({map.velocities, map.ranges}, map.power.data()),
                               map.first_range_m, map.range_step_m, map.first_velocity_mps,
                               map.velocity_step_mps);
@@ -85,31 +69,30 @@ public:
     std::vector<float> angle_spectrum(double range_m, double velocity_mps,
                                       const std::vector<double>& angles_deg)
     {
-        const std::lock_guard lock(d_mutex);
-        return d_radar.angle_spectrum(range_m, velocity_mps, angles_deg);
+        const auto lock = lock_without_gil(d_mutex);
+        return d_radar.processor().angle_spectrum(range_m, velocity_mps, angles_deg);
     }
 
     void set_false_alarm_probability(double probability)
     {
-        const std::lock_guard lock(d_mutex);
-        d_radar.set_false_alarm_probability(probability);
+        const auto lock = lock_without_gil(d_mutex);
+        d_radar.processor().set_false_alarm_probability(probability);
     }
 
 private:
     template <typename Work>
     py::list collect(const Work& work)
     {
-        std::vector<dsp::Report> reports;
+        py::list reports;
         {
             const py::gil_scoped_release released;
             const std::lock_guard lock(d_mutex);
-            work([&](const dsp::Report& report) { reports.push_back(report); });
+            work([&](const dsp::Report& report) {
+                const py::gil_scoped_acquire held;
+                reports.append(to_python(report));
+            });
         }
-        py::list dicts;
-        for (const dsp::Report& report : reports) {
-            dicts.append(to_dict(report));
-        }
-        return dicts;
+        return reports;
     }
 
     dsp::Radar d_radar;
@@ -145,11 +128,11 @@ PYBIND11_MODULE(radar, module)
              "tx_delays_samples"_a = py::list(), "rx_delays_samples"_a = py::list());
     py::class_<RadarSettings>(module, "RadarSettings")
         .def(py::init<Waveform, Arrays, RadarMethod, double, double, double, CfarSettings, size_t,
-                      size_t, bool, double, ChannelCalibration, size_t, double>(),
+                      size_t, bool, double, ChannelCalibration, size_t, double, double, double>(),
              "waveform"_a, "arrays"_a, "method"_a, "max_range_m"_a, "max_speed_mps"_a,
              "false_alarm_probability"_a, "cfar"_a, "max_targets"_a, "frames_per_dwell"_a,
              "remove_static"_a, "loop_delay_samples"_a, "calibration"_a, "threads"_a,
-             "cell_dynamic_range_db"_a)
+             "cell_dynamic_range_db"_a, "object_size_m"_a, "object_speed_mps"_a)
         .def("range_walk_speed_mps", &RadarSettings::range_walk_speed_mps);
     py::class_<LockedRadar>(module, "Radar")
         .def(py::init<const RadarSettings&>())

@@ -44,6 +44,8 @@ class RadarSettings:
         calibration: ChannelCalibration,
         threads: int,
         cell_dynamic_range_db: float,
+        object_size_m: float,
+        object_speed_mps: float,
     ) -> None: ...
     def range_walk_speed_mps(self) -> float: ...
 

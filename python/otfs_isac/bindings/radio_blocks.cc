@@ -1,8 +1,8 @@
 #include "common.h"
 
-#include "blocks/observer_blocks.h"
-#include "blocks/radio_blocks.h"
-#include "blocks/simulated_usrp_blocks.h"
+#include "blocks/radio/observer_blocks.h"
+#include "blocks/radio/radio_blocks.h"
+#include "blocks/simulation/simulated_usrp_blocks.h"
 
 #include <pybind11/functional.h>
 

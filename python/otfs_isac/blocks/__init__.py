@@ -1,6 +1,6 @@
 """GNU Radio blocks. Each takes a `Config` first."""
 
-from .._lazy import lazy_exports
+from ..support.lazy import lazy_exports
 
 _MODULES = {
     "symbol_source": "modulation",

@@ -1,8 +1,8 @@
 """The simulated air, as a block."""
 
 from ..bindings import simulation_blocks as native
-from ..channel import channel_settings
 from ..config import Config
+from ..simulation.channel import channel_settings
 
 
 def channel_model(config: Config) -> native.channel_model:

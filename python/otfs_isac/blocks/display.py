@@ -15,7 +15,7 @@ from ..bindings import radio_blocks as native
 from ..config import Config
 from ..display.radar_panels import MapPanel, PlanPanel, SpectrogramPanel, map_from_message
 from ..display.status_panels import HealthLine, LinkPanel
-from ..messages import from_pmt
+from ..support.messages import from_pmt
 
 _REDRAW_MS = 100
 _WAITING_HISTORY = 32

@@ -7,8 +7,8 @@ import pmt
 from gnuradio import gr
 
 from ..config import Config
-from ..errors import InputError
-from ..messages import from_pmt, to_pmt
+from ..support.errors import InputError
+from ..support.messages import from_pmt, to_pmt
 from ..tracking import BeamController, Tracker
 
 _MOST_WAITING = 256

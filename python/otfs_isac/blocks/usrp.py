@@ -9,13 +9,13 @@ from typing import Any
 from gnuradio import blocks, gr, uhd
 
 from ..bindings import radio_blocks as native
-from ..calibration import Calibration, calibrated_settings, configured_calibration
 from ..config import Config
-from ..errors import InputError, RunError
-from ..messages import from_pmt
+from ..config.calibration import Calibration, calibrated_settings, configured_calibration
 from ..radio.estimation import Capture, Reference, capture_samples, estimate_calibration
-from ..radio.simulated import SimulatedUhd
 from ..radio.usrp import Direction, Usrp, set_output_buffers, whole_pages
+from ..simulation.usrp import SimulatedUhd
+from ..support.errors import InputError, RunError
+from ..support.messages import from_pmt
 
 _QUEUE_S = 0.04
 _BACKLOG_S = 0.15

@@ -7,8 +7,8 @@ from pkgutil import iter_modules
 
 import click
 
-from .. import __version__
-from ..errors import EXIT_BAD_INPUT, EXIT_FAILED, InputError, RunError
+from .._build_info import VERSION
+from ..support.errors import EXIT_BAD_INPUT, EXIT_FAILED, InputError, RunError
 from . import commands
 
 _EXIT_INTERRUPTED = 130
@@ -35,7 +35,7 @@ class _Commands(click.Group):
 
 
 @click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"]})
-@click.version_option(__version__, prog_name="otfs-isac")
+@click.version_option(VERSION, prog_name="otfs-isac")
 def otfs_isac() -> None:
     """MIMO-OTFS: one waveform that carries data and is a radar.
 

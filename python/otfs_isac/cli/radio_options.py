@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 import click
 
-from ..errors import InputError
+from ..support.errors import InputError
 from .terminal import warn
 
 if TYPE_CHECKING:

@@ -8,8 +8,8 @@ from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
-from ..errors import InputError
-from ..files import decode_text, read_bytes
+from ..support.errors import InputError
+from ..support.files import decode_text, read_bytes
 from .root import Config, section_types, set_dotted
 from .schema import declared_keys
 

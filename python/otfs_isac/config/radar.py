@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
-from ..errors import InputError
+from ..support.errors import InputError
 from .schema import Section, key
 from .waveform import WaveformConfig
 
@@ -77,6 +77,17 @@ class RadarConfig(Section):
         0.0,
         minimum=-1e15,
         maximum=1e15,
+    )
+    object_size_m: float = key(
+        "Detections this close in position, beyond their own deviations, and within "
+        "`object_speed_mps`, are parts of one object. 0 groups nothing.",
+        1.0,
+        minimum=0,
+    )
+    object_speed_mps: float = key(
+        "How far apart in velocity the parts of one object may be. 0 groups nothing.",
+        4.0,
+        minimum=0,
     )
     tracking: bool = key("Add `tracks` to each report.", False)
     calibration: str = key("A calibration file to apply.", "", is_path=True)

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from functools import cache
 from typing import Any, get_type_hints
 
-from ..errors import InputError
+from ..support.errors import InputError
 from .array import ArrayConfig
 from .design import DesignConfig
 from .link import LinkConfig

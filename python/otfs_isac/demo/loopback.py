@@ -17,12 +17,12 @@ from numpy.typing import NDArray
 from .. import blocks
 from ..bindings.radio_blocks import mailbox
 from ..config import Config
-from ..errors import InputError
+from ..config.scene_layout import link_paths
 from ..link import Transmitter
-from ..messages import from_pmt, to_pmt
 from ..radar import Radar, Report
-from ..scene import link_paths
-from ..simulation import link_refusal
+from ..simulation.closed_loop import link_refusal
+from ..support.errors import InputError
+from ..support.messages import from_pmt, to_pmt
 
 ANGLES_DEG = np.linspace(-90, 90, 1441)
 _MOST_PACKETS = 200

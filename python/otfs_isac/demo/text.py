@@ -1,11 +1,11 @@
 """The demo's results as text: truth beside detections, and the link's errors."""
 
-import math
 from collections.abc import Iterator
 from statistics import median
 
 from ..config import Config
-from ..radar import Report, radar_limits
+from ..evaluate.scoring import Target, match
+from ..radar import Report
 from .loopback import LinkOutcome
 
 _COLUMNS = {
@@ -18,36 +18,11 @@ _COLUMNS = {
 
 def pair_up(
     config: Config, targets: list[Report], detections: list[Report]
-) -> list[tuple[Report | None, Report | None]]:
+) -> list[tuple[Target | None, Target | None]]:
     """Each target with the nearest free detection within a resolution cell, then the extra ones."""
-    limits = radar_limits(config)
-    sine_cell = 2 * math.sin(math.radians(limits.angle_resolution_deg or 180) / 2)
-
-    def cells_apart(target: Report, found: Report) -> float:
-        angles = [found["angle_deg"] or 0, *found["angle_aliases_deg"]]
-        sine = math.sin(math.radians(target["angle_deg"] or 0))
-        return math.hypot(
-            (target["range_m"] - found["range_m"]) / config.waveform.range_resolution_m,
-            (target["velocity_mps"] - found["velocity_mps"]) / limits.velocity_resolution_mps,
-            min(abs(sine - math.sin(math.radians(angle))) for angle in angles) / sine_cell,
-        )
-
-    candidates = sorted(
-        (cells_apart(target, found), row, column)
-        for row, target in enumerate(targets)
-        for column, found in enumerate(detections)
-    )
-    matches: dict[int, int] = {}
-    for distance, row, column in candidates:
-        if distance <= 1 and row not in matches and column not in matches.values():
-            matches[row] = column
-    pairs: list[tuple[Report | None, Report | None]] = [
-        (target, detections[matches[row]] if row in matches else None)
-        for row, target in enumerate(targets)
-    ]
-    return pairs + [
-        (None, found) for column, found in enumerate(detections) if column not in matches.values()
-    ]
+    found = match(config, targets, detections, gate_cells=1, aliases=True)
+    extra = [one for one in detections if not any(one is other for other in found)]
+    return [*zip(targets, found, strict=True), *((None, one) for one in extra)]
 
 
 def radar_lines(config: Config, targets: list[Report], report: Report) -> Iterator[str]:
@@ -67,7 +42,7 @@ def radar_lines(config: Config, targets: list[Report], report: Report) -> Iterat
         yield "The SNRs found include the beam's gain."
 
 
-def _shown(entry: Report | None, key: str) -> str:
+def _shown(entry: Target | None, key: str) -> str:
     return "-" if entry is None or entry[key] is None else f"{entry[key]:z.2f}"
 
 

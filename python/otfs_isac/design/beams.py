@@ -7,7 +7,7 @@ steering vector a is |b^T a|^2. An SNR matrix D gives the SNR of a beamformer as
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from ..errors import InputError
+from ..support.errors import InputError
 
 Complex = NDArray[np.complex128]
 Real = NDArray[np.float64]

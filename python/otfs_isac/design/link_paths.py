@@ -6,10 +6,10 @@ from functools import cache
 
 import numpy as np
 
-from .. import scene
 from ..config import Config
+from ..config import scene_layout as scene
 from ..config.scene import PathConfig
-from ..errors import InputError
+from ..support.errors import InputError
 from .beams import Complex, Real, snr_matrix, steering_vectors
 from .link_channel import LinkChannel
 

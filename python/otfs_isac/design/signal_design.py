@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .. import scene
-from .._arrays import as_list
 from ..config import Config
+from ..config import scene_layout as scene
 from ..config.scene import PathConfig
-from ..errors import InputError
+from ..support.arrays import as_list
+from ..support.errors import InputError
 from .beams import (
     Complex,
     Real,

@@ -9,8 +9,8 @@ import pyqtgraph as pg
 from numpy.typing import NDArray
 
 from ..config import Config
-from ..messages import from_pmt
 from ..radar import RadarMap
+from ..support.messages import from_pmt
 from .style import FAINT, POINTS, TEXT, TRACK_COLOURS, ImagePanel, Panel
 
 Report = dict[str, Any]

@@ -3,7 +3,7 @@
 import ctypes
 import os
 
-from ..errors import RunError
+from ..support.errors import RunError
 
 
 def require_screen() -> None:

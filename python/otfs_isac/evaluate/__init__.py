@@ -1,1 +1,1 @@
-"""Seeded measurements behind the figures in docs/. Run each module with `python -m`."""
+"""All that measures the product. Run each module here but `scoring` with `python -m`."""

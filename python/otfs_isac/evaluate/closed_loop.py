@@ -8,12 +8,12 @@ import click
 import numpy as np
 from numpy.typing import NDArray
 
-from ..channel import propagate
 from ..config import Config, load_config
 from ..design import design_signal
 from ..link import LmmseDemodulator, Receiver, known_paths
 from ..radar import Report
-from ..simulation import simulate_frames
+from ..simulation.channel import propagate
+from ..simulation.closed_loop import simulate_frames
 from ..waveform import constellation, modulate, track_windows
 
 NEWCOMER_DWELL = 25

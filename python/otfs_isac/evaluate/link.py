@@ -15,7 +15,7 @@ from typing import Any, NamedTuple
 import click
 import numpy as np
 
-from .link_scenes import (
+from .scenes.link import (
     burst,
     frames_decoded_knowing_channel,
     frames_received,
@@ -119,7 +119,7 @@ def _loss(bursts: int, figures: Path | None) -> None:
 
 def doppler_losses(snr_db: float, doppler_hz: float, bursts: int) -> list[float]:
     """The shares lost in both regimes, and by OFDM with the best of its equaliser's settings."""
-    from . import link_ofdm
+    from .peers import ofdm_link as link_ofdm
 
     bits = np.random.default_rng(1).integers(0, 2, (_BURST_FRAMES, link_ofdm.PACKET_BITS), np.uint8)
     ofdm_stream = link_ofdm.modulate(bits)[None]

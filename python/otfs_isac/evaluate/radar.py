@@ -14,15 +14,8 @@ import numpy as np
 from ..config import Config, load_config
 from ..radar import Radar
 from ..waveform import random_frames
-from .radar_scenes import (
-    Air,
-    cell_sizes,
-    channel_model,
-    cramer_rao,
-    match,
-    observe,
-    random_target,
-)
+from .scenes.radar import Air, channel_model, cramer_rao, observe, random_target
+from .scoring import cell_sizes, match
 
 Row = dict[str, Any]
 

@@ -13,14 +13,14 @@ import numpy as np
 from gnuradio import gr
 
 from ..blocks.usrp import radio
-from ..calibration import Calibration
 from ..config import Config, load_config
-from ..radio.calibrating import calibrate
+from ..config.calibration import Calibration
+from ..config.scene_layout import truth
+from ..live.calibrating import calibrate
+from ..live.transceiver import LiveRun
 from ..radio.estimation import Reference
 from ..radio.health import summary
-from ..radio.live import LiveRun
-from ..radio.simulated import SimulatedUhd
-from ..scene import truth
+from ..simulation.usrp import SimulatedUhd
 
 Report = dict[str, Any]
 

@@ -15,11 +15,11 @@ from pathlib import Path
 import click
 import numpy as np
 
-from ..channel import propagate
 from ..config import load_config
 from ..recordings.opening import open_recording
 from ..recordings.recording import sample_buffer
 from ..recordings.writer import RecordingWriter
+from ..simulation.channel import propagate
 from ..waveform import random_frames
 
 _READ_ROUNDS = 7

@@ -8,11 +8,11 @@ from typing import Any
 
 import numpy as np
 
-from ..channel import propagate
 from ..config import Config, load_config
 from ..radar import Radar, Report
-from ..scene import truth
+from ..simulation.channel import propagate
 from ..waveform import random_frames, track_windows
+from .scoring import score
 
 METHODS = ("paper", "fft")
 _STRONG_TARGET = {"range_m": 101.0, "velocity_mps": 31.0, "angle_deg": 12.0, "snr_db": 30.0}
@@ -51,31 +51,6 @@ def _reports(config: Config, case: Case) -> Iterator[Report]:
         yield from radar(sent, gains * received)
 
 
-def is_near(config: Config, detection: dict[str, Any], target: dict[str, Any]) -> bool:
-    """Within half a resolution cell in range and velocity, and in angle if the array is filled."""
-    velocity_mps = config.radar.velocity_resolution_mps(config.waveform)
-    sine_errors = [
-        abs(math.sin(math.radians(angle_deg)) - math.sin(math.radians(target["angle_deg"])))
-        for angle_deg in [detection["angle_deg"], *detection["angle_aliases_deg"]]
-        if angle_deg is not None
-    ]
-    return bool(
-        abs(detection["range_m"] - target["range_m"]) < config.waveform.range_resolution_m / 2
-        and abs(detection["velocity_mps"] - target["velocity_mps"]) < velocity_mps / 2
-        and min(sine_errors, default=0) < 1 / (config.array.tx * config.array.rx)
-    )
-
-
-def match(config: Config, report: Report) -> tuple[list[dict[str, Any] | None], int]:
-    """Each target's detection or None, strongest target first, and how many others there are."""
-    left = list(report["detections"])
-    found = []
-    for target in truth(config, report["frame"], report["frames"])["detections"]:
-        found.append(next((one for one in left if is_near(config, one, target)), None))
-        left = [one for one in left if one is not found[-1]]
-    return found, len(left)
-
-
 def false_alarm_ratio(case: Case, method: str, probability: float, expected: float) -> float:
     """Measured over set, from as many dwells as should give `expected` false alarms."""
     config = load_config("paper-isi").changed(
@@ -96,7 +71,7 @@ def false_alarm_ratio(case: Case, method: str, probability: float, expected: flo
     )
     dwells = math.ceil(expected / (probability * cells))
     reports = _reports(config, case)
-    alarms = sum(match(config, next(reports))[1] for _ in range(dwells))
+    alarms = sum(score(config, next(reports))[1] for _ in range(dwells))
     return alarms / (probability * cells * dwells)
 
 
@@ -104,7 +79,7 @@ def five_targets(preset: str, method: str, frames: int) -> tuple[list[float], fl
     """How often each target is found, in the preset's order, and the extra reports a frame."""
     config = load_config(preset).changed({"radar.method": method})
     reports = _reports(config, Case(preset))
-    results = [match(config, next(reports)) for _ in range(frames)]
+    results = [score(config, next(reports)) for _ in range(frames)]
     rates = np.mean([[one is not None for one in found] for found, _ in results], axis=0)
     rank = np.argsort(np.argsort([-target.snr_db for target in config.scene.targets]))
     return rates[rank].tolist(), sum(extra for _, extra in results) / frames

@@ -97,7 +97,7 @@ def follow(config: Config, reports: Sequence[dict[str, Any]]) -> tuple[list[Real
 @click.option("--runs", default=10, show_default=True, help="Each has 100 scans.")
 @click.option("--clutter", default=10.0, show_default=True, help="False detections a scan.")
 def main(seed: int, runs: int, clutter: float) -> None:
-    from . import tracking_peer
+    from .peers import stone_soup as tracking_peer
 
     results: dict[str, list[tuple[float, float]]] = {}
     for run in range(seed, seed + runs):

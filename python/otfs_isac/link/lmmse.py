@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from .._arrays import as_list
 from ..bindings import link as native
 from ..bindings.waveform import Windows
 from ..config import Config
-from ..errors import InputError
-from ..scene import link_paths
+from ..config.scene_layout import link_paths
+from ..support.arrays import as_list
+from ..support.errors import InputError
 from ..waveform import initial_windows, native_waveform
 from .receiver import one_channel
 

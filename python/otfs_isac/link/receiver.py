@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from ..bindings import link as native
 from ..config import Config
-from ..errors import InputError
+from ..support.errors import InputError
 from ..waveform import native_waveform
 
 _DEFAULT_OFFSET_HZ = 55e3

@@ -6,7 +6,7 @@ from numpy.typing import ArrayLike, NDArray
 from ..bindings import link as native
 from ..bindings.waveform import Windows
 from ..config import Config
-from ..errors import InputError
+from ..support.errors import InputError
 from ..waveform import MODULATIONS, initial_windows, native_waveform, track_windows
 
 CODE_RATES = {

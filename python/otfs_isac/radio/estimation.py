@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..calibration import Calibration, calibrated_settings
 from ..config import SPEED_OF_LIGHT_MPS, Config
-from ..errors import InputError, RunError
+from ..config.calibration import Calibration, calibrated_settings
+from ..support.errors import InputError, RunError
 
 Complex = NDArray[np.complexfloating[Any, Any]]
 Real = NDArray[np.floating[Any]]

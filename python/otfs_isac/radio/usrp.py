@@ -10,7 +10,7 @@ from typing import Any, Literal
 from gnuradio import uhd
 
 from ..config import Config
-from ..errors import InputError, RunError
+from ..support.errors import InputError, RunError
 
 Side = Literal["tx", "rx"]
 

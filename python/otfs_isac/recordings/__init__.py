@@ -1,6 +1,6 @@
 """One reader for every format that people have, and one writer of SigMF."""
 
-from .._lazy import lazy_exports
+from ..support.lazy import lazy_exports
 
 _MODULES = {"Recording": "recording", "open_recording": "opening", "RecordingWriter": "writer"}
 

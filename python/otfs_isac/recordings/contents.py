@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import IO, Any, NamedTuple
 
-from ..errors import InputError
+from ..support.errors import InputError
 from .datatypes import Datatype
 
 

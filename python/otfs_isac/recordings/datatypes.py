@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ..errors import InputError
+from ..support.errors import InputError
 
 _UHD_NAMES = {"fc64": "cf64", "fc32": "cf32", "sc32": "ci32", "sc16": "ci16", "sc8": "ci8"}
 _SIGMF_NAME = re.compile(r"([rc])(f32|f64|[iu](?:8|16|32))")

@@ -5,7 +5,7 @@ import struct
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
-from ..errors import InputError
+from ..support.errors import InputError
 from .contents import Blob, Dataset, Segment
 from .datatypes import Datatype
 from .limits import MAX_CHANNELS, MAX_FILE_META_SEGMENTS, MAX_METADATA_BYTES, MAX_STREAM_SAMPLES

@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from ..errors import InputError
+from ..support.errors import InputError
 from . import file_meta, headerless, npy, sigmf
 from .contents import Blob, Dataset
 from .limits import MAX_FILES

@@ -3,7 +3,7 @@
 import re
 from pathlib import Path
 
-from ..errors import InputError
+from ..support.errors import InputError
 from .contents import Blob, Dataset, Segment
 from .datatypes import Datatype
 from .request import RecordingRequest

@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from ..errors import InputError
-from ..files import decode_text
+from ..support.errors import InputError
+from ..support.files import decode_text
 from .contents import Blob
 from .limits import MAX_METADATA_BYTES, MAX_METADATA_DEPTH, MAX_METADATA_OBJECTS, MAX_STREAM_SAMPLES
 

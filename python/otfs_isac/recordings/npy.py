@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ..errors import InputError
+from ..support.errors import InputError
 from .contents import Blob, Dataset
 from .datatypes import Datatype, parse_datatype
 from .headerless import array_datasets

@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 from ..config import Config
-from ..errors import InputError
+from ..support.errors import InputError
 from .contents import Dataset
 from .formats import read_datasets
 from .limits import MAX_CHANNELS, MAX_FILES, MAX_STREAM_SAMPLES

@@ -13,7 +13,7 @@ from collections.abc import Callable, Iterator
 from pathlib import Path, PurePosixPath
 from typing import IO, Any, Protocol
 
-from ..errors import InputError
+from ..support.errors import InputError
 from .contents import Blob
 from .limits import (
     FREE_ARCHIVE_BYTES,

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..bindings import recording as native
-from ..errors import InputError
+from ..support.errors import InputError
 from .contents import Dataset
 
 Span = tuple[int, int]

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from ..errors import InputError
+from ..support.errors import InputError
 from .datatypes import Datatype, parse_datatype
 from .limits import MAX_CHANNELS
 

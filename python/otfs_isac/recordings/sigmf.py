@@ -3,7 +3,7 @@
 from pathlib import Path, PurePosixPath
 from typing import NamedTuple
 
-from ..errors import InputError
+from ..support.errors import InputError
 from .contents import Blob, Dataset, Segment
 from .datatypes import Datatype, parse_datatype
 from .limits import MAX_CHANNELS, MAX_FILES

@@ -10,11 +10,11 @@ from typing import Any, Self, TypeVar
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .. import __version__
+from .._build_info import VERSION
 from ..bindings import recording as native
-from ..calibration import configured_calibration
 from ..config import Config
-from ..errors import InputError
+from ..config.calibration import configured_calibration
+from ..support.errors import InputError
 from .datatypes import parse_datatype
 from .limits import MAX_CHANNELS, MAX_METADATA_BYTES
 from .sigmf import DATA, EXTENSION, META, SIGMF_VERSION
@@ -40,7 +40,7 @@ class Description:
             "core:version": SIGMF_VERSION,
             "core:sample_rate": self._config.waveform.sample_rate_hz,
             "core:num_channels": self._channels,
-            "core:recorder": f"gr-otfs_isac {__version__}",
+            "core:recorder": f"gr-otfs_isac {VERSION}",
             "core:extensions": [EXTENSION],
             "otfs_isac:config": self._config.to_dict(),
         }

@@ -8,8 +8,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ..errors import InputError
 from ..recordings.recording import Recording
+from ..support.errors import InputError
 from .correlation import Correlator
 from .job import Job
 from .sent import SentStream

@@ -8,12 +8,12 @@ from pathlib import Path
 from typing import Any, TextIO
 
 from ..config import Config
-from ..errors import InputError
 from ..radar import Report
 from ..recordings.limits import MAX_METADATA_BYTES
 from ..recordings.metadata import Fields, load_metadata
 from ..recordings.recording import Recording
 from ..recordings.sigmf import EXTENSION, META, SIGMF_VERSION
+from ..support.errors import InputError
 
 _LABEL = "{range_m:z.1f} m {velocity_mps:+z.1f} m/s"
 _GENERATOR = "otfs-isac radar"

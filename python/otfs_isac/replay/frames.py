@@ -5,10 +5,10 @@ import threading
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from ..errors import InputError
 from ..radar import Radar, RadarMap, Report
 from ..recordings.opening import check_span
 from ..recordings.recording import Recording, sample_buffer
+from ..support.errors import InputError
 from .job import Job
 from .sent import SentStream
 

@@ -5,9 +5,9 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 from ..config import Config
-from ..errors import InputError
 from ..radar import Report
 from ..recordings.recording import Recording
+from ..support.errors import InputError
 from .job import Job
 
 # Over the noise after integration. False alarms stay below it.

@@ -4,12 +4,12 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
-from ..calibration import Calibration, configured_calibration
 from ..config import Config, load_config
-from ..errors import InputError
+from ..config.calibration import Calibration, configured_calibration
 from ..recordings.opening import open_request
 from ..recordings.recording import Recording
 from ..recordings.request import RecordingRequest
+from ..support.errors import InputError
 
 
 @dataclass(frozen=True)

@@ -6,10 +6,10 @@ from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import TextIO
 
-from ..errors import InputError
-from ..files import atomic_output
 from ..recordings.recording import Recording
 from ..recordings.sigmf import DATA, META
+from ..support.errors import InputError
+from ..support.files import atomic_output
 from .annotations import Annotations, own_metadata
 from .job import Job
 from .run import Consumer

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
-from ..errors import InputError
 from ..radar import RadarMap, Report
+from ..support.errors import InputError
 
 _SUFFIXES = (".png", ".pdf", ".svg")
 _MAX_POINTS = 50_000

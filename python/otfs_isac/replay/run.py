@@ -6,9 +6,9 @@ from dataclasses import dataclass, field
 from functools import partial
 from typing import Protocol
 
-from ..cluster import OrderedMap
 from ..radar import RadarMap, Report
 from ..recordings.recording import Recording
+from .cluster import OrderedMap
 from .frames import Outcome, Replay, Stretch, process_on_worker
 from .hints import correlation_hint, has_certain_detection
 from .job import Job

@@ -3,8 +3,8 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from ..errors import InputError
 from ..recordings.recording import Recording, Span
+from ..support.errors import InputError
 
 
 class SentStream:

@@ -6,13 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from .. import scene
 from ..config import Config
+from ..config import scene_layout as scene
 from ..config.scene import PathConfig
 from ..design import beams, design_signal, link_paths
 from ..design.beams import Complex
 from ..design.rates import link_rate
-from ..errors import InputError
+from ..support.errors import InputError
 from .measurements import finite_number, whole_number
 
 Windows = dict[str, Any]

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from ..errors import InputError
+from ..support.errors import InputError
 from .kalman import SINE, Real
 
 UNKNOWN_SINE_VARIANCE = 1.0

@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .._arrays import as_list
 from ..config import Config
-from ..errors import InputError
+from ..support.arrays import as_list
+from ..support.errors import InputError
 from . import kalman
 from .kalman import MEASURED, RANGE, SINE, Real
 from .measurements import Measurements, on_lobe, read_detections, whole_number

@@ -1,6 +1,6 @@
 #include "dsp/radar/reference_methods/angle_pursuit.h"
 
-#include "dsp/radar/reference_methods/small_matrix.h"
+#include "dsp/math/linear_algebra.h"
 
 #include <array>
 #include <cmath>

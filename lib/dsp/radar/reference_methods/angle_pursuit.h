@@ -1,6 +1,6 @@
 #pragma once
 
-#include "dsp/radar/array_model.h"
+#include "dsp/radar/model/array_model.h"
 #include "dsp/radar/reference_methods/floor_model.h"
 
 namespace gr::otfs_isac::dsp {

@@ -1,6 +1,6 @@
 #pragma once
 
-#include "dsp/radar/observation.h"
+#include "dsp/radar/model/observation.h"
 
 namespace gr::otfs_isac::dsp {
 

@@ -1,5 +1,5 @@
-#include "dsp/common/fft.h"
-#include "dsp/radar/observation.h"
+#include "dsp/math/fft.h"
+#include "dsp/radar/model/observation.h"
 #include "dsp/radar/reference_methods/noncoherent_search.h"
 #include "dsp/radar/reference_methods/reference_methods.h"
 
@@ -45,9 +45,9 @@ public:
           d_cube{symbol_grid(settings, d_symbol_samples),
                  settings.arrays.tx_positions_wavelengths.size(),
                  settings.arrays.rx_positions_wavelengths.size()},
-          d_to_subcarriers(d_symbol_samples, Fft::forward, {d_symbols}),
-          d_to_delays(d_symbol_samples, Fft::inverse, {d_symbols}),
-          d_to_dopplers(d_symbols, Fft::forward, {d_cube.grid.columns}),
+          d_to_subcarriers(d_symbol_samples, BatchedFft::forward, {d_symbols}),
+          d_to_delays(d_symbol_samples, BatchedFft::inverse, {d_symbols}),
+          d_to_dopplers(d_symbols, BatchedFft::forward, {d_cube.grid.columns}),
           d_spectra(d_cube.tx + d_cube.rx, AlignedVector<cf32>(d_symbols * d_symbol_samples)),
           d_values(d_cube.grid.cells() * d_cube.pairs()), d_pool(pool),
           d_search(settings, d_cube.grid, {double(d_symbols), double(d_symbol_samples)}, pool)
@@ -129,9 +129,9 @@ private:
     size_t d_symbols;
     size_t d_symbol_samples;
     CorrelationCube d_cube;
-    Fft d_to_subcarriers;
-    Fft d_to_delays;
-    Fft d_to_dopplers;
+    BatchedFft d_to_subcarriers;
+    BatchedFft d_to_delays;
+    BatchedFft d_to_dopplers;
     std::vector<AlignedVector<cf32>> d_spectra; ///< Sent, then received: [symbol][subcarrier]
     std::vector<cf32> d_values;
     std::vector<Scratch> d_scratch;

@@ -1,7 +1,7 @@
 #include "dsp/radar/reference_methods/floor_model.h"
 
-#include "dsp/radar/cfar.h"
-#include "dsp/radar/reference_methods/small_matrix.h"
+#include "dsp/math/linear_algebra.h"
+#include "dsp/radar/search/cfar.h"
 
 #include <array>
 #include <cmath>

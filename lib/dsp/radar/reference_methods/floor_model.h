@@ -1,7 +1,7 @@
 #pragma once
 
-#include "dsp/radar/array_model.h"
-#include "dsp/radar/correlation_cube.h"
+#include "dsp/radar/model/array_model.h"
+#include "dsp/radar/model/correlation_cube.h"
 
 namespace gr::otfs_isac::dsp {
 

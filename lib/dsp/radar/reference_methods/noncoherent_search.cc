@@ -1,8 +1,8 @@
 #include "dsp/radar/reference_methods/noncoherent_search.h"
 
+#include "dsp/math/linear_algebra.h"
 #include "dsp/radar/reference_methods/echo_subtraction.h"
 #include "dsp/radar/reference_methods/peak_shape.h"
-#include "dsp/radar/reference_methods/small_matrix.h"
 
 namespace gr::otfs_isac::dsp {
 namespace {

@@ -1,11 +1,11 @@
 #pragma once
 
-#include "dsp/kernels/thread_pool.h"
-#include "dsp/radar/cfar.h"
-#include "dsp/radar/detector.h"
+#include "dsp/math/thread_pool.h"
+#include "dsp/radar/model/detector.h"
 #include "dsp/radar/reference_methods/angle_pursuit.h"
 #include "dsp/radar/reference_methods/floor_model.h"
 #include "dsp/radar/reference_methods/peak_patch.h"
+#include "dsp/radar/search/cfar.h"
 
 namespace gr::otfs_isac::dsp {
 

@@ -1,4 +1,4 @@
-#include "dsp/radar/observation.h"
+#include "dsp/radar/model/observation.h"
 #include "dsp/radar/reference_methods/noncoherent_search.h"
 #include "dsp/radar/reference_methods/reference_methods.h"
 

@@ -1,8 +1,8 @@
 #pragma once
 
-#include "dsp/radar/cfar.h"
-#include "dsp/radar/correlation_cube.h"
+#include "dsp/radar/model/correlation_cube.h"
 #include "dsp/radar/reference_methods/peak_shape.h"
+#include "dsp/radar/search/cfar.h"
 
 #include <array>
 

@@ -1,7 +1,7 @@
 // An echo's response along one axis of a cube: a sinc whose first null is `width` cells away.
 #pragma once
 
-#include "dsp/common/types.h"
+#include "dsp/math/types.h"
 
 #include <algorithm>
 #include <cmath>

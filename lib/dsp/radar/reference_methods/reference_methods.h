@@ -1,8 +1,8 @@
 // The two methods of the paper, kept so that the coherent one can be compared with them.
 #pragma once
 
-#include "dsp/kernels/thread_pool.h"
-#include "dsp/radar/detector.h"
+#include "dsp/math/thread_pool.h"
+#include "dsp/radar/model/detector.h"
 
 #include <memory>
 

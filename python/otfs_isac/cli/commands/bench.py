@@ -8,12 +8,12 @@ from typing import TYPE_CHECKING
 
 import click
 
-from ...errors import InputError, RunError
+from ...support.errors import InputError, RunError
 from ..options import set_option
 from ..terminal import progress_bar
 
 if TYPE_CHECKING:
-    from ...bench.rows import Benchmark
+    from ...evaluate.speed.rows import Benchmark
 
 
 @click.command("bench", short_help="Speed beside baselines, or what this machine keeps up with.")
@@ -55,9 +55,9 @@ def command(
     """
     from tempfile import TemporaryDirectory
 
-    from ...bench.results import run_benchmarks
     from ...config import load_config
-    from ...files import atomic_output
+    from ...evaluate.speed.results import run_benchmarks
+    from ...support.files import atomic_output
 
     if config_name is None and (overrides or threads):
         raise InputError("--set and --threads need a CONFIG: the standard rows have fixed settings")
@@ -66,11 +66,11 @@ def command(
         json_path = stack.enter_context(atomic_output(output)) if output else None
         folder = Path(stack.enter_context(TemporaryDirectory(prefix="otfs-isac-bench-")))
         if config is None:
-            from ...bench.suite import standard_benchmarks
+            from ...evaluate.speed.suite import standard_benchmarks
 
             benchmarks = standard_benchmarks(folder)
         else:
-            from ...bench.capacity import capacity_benchmarks
+            from ...evaluate.speed.capacity import capacity_benchmarks
 
             benchmarks = capacity_benchmarks(config, folder, threads)
         benchmarks = _chosen(benchmarks, prefixes)

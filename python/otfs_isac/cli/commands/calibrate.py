@@ -18,7 +18,7 @@ from ..radio_options import (
 from ..terminal import warn
 
 if TYPE_CHECKING:
-    from ...calibration import Calibration
+    from ...config.calibration import Calibration
 
 
 @click.command()
@@ -59,8 +59,8 @@ def command(
       otfs-isac calibrate b210 --simulate --range 6 --angle 10 --output b210.json
     """
     from ...config import load_config
-    from ...files import atomic_output
     from ...radio.estimation import Reference
+    from ...support.files import atomic_output
 
     config = load_config(config_name, overrides).changed({"radar.calibration": None})
     reference = chosen_reference(range_m, angle_deg, cable_delay_s, "--") or Reference.cable(0)
@@ -69,7 +69,7 @@ def command(
         require_operator(simulate, background)
         from gnuradio import gr
 
-        from ...radio.calibrating import calibrate
+        from ...live.calibrating import calibrate
 
         top = gr.top_block()
         calibration = calibrate(top, device, config, reference, background, instruct, warn)

@@ -2,7 +2,7 @@
 
 import click
 
-from ...errors import EXIT_DATA_LOST
+from ...support.errors import EXIT_DATA_LOST
 from ..options import complete_config, set_option
 from ..terminal import progress_bar, warn
 
@@ -31,11 +31,11 @@ def command(config_name: str, frames: int | None, output: str, overrides: tuple[
       otfs-isac demo indoor
     """
     from ...config import load_config
+    from ...config.scene_layout import truth
     from ...demo.loopback import run_loopback
     from ...demo.picture import save_picture
     from ...demo.text import link_lines, radar_lines
-    from ...files import atomic_output
-    from ...scene import truth
+    from ...support.files import atomic_output
 
     config = load_config(config_name, overrides).changed({"radar.calibration": None})
     dwell = config.radar.frames_per_dwell

@@ -2,7 +2,7 @@
 
 import click
 
-from ...errors import EXIT_FAILED
+from ...support.errors import EXIT_FAILED
 
 _COLOURS = {"ok": "green", "advice": "yellow", "problem": "red"}
 
@@ -16,7 +16,7 @@ def command(radios: bool) -> int:
     Example:
       otfs-isac doctor
     """
-    from ...diagnosis import diagnose
+    from ...installation.diagnosis import diagnose
 
     status = 0
     for name, finding in diagnose():

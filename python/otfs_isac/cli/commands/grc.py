@@ -6,8 +6,8 @@ from pathlib import Path
 
 import click
 
-from ...errors import InputError, RunError
-from ...locations import companion_environment, flowgraphs_folder
+from ...installation.locations import companion_environment, flowgraphs_folder
+from ...support.errors import InputError, RunError
 
 
 @click.command("grc", short_help="Open GNU Radio Companion with the blocks on its path.")

@@ -32,7 +32,7 @@ def command(config_name: str, as_json: bool, overrides: tuple[str, ...]) -> None
       otfs-isac info paper-isi --set radar.frames_per_dwell=16
     """
     from ...config import load_config
-    from ...summary import summarise
+    from ..summary import summarise
 
     summary = summarise(load_config(config_name, overrides))
     if as_json:

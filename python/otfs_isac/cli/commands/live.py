@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from ...errors import EXIT_DATA_LOST, InputError
+from ...support.errors import EXIT_DATA_LOST, InputError
 from ..options import config_argument, set_option
 from ..radio_options import (
     background_option,
@@ -26,8 +26,8 @@ from ..terminal import warn
 
 if TYPE_CHECKING:
     from ...config import Config
-    from ...display.window import LiveWindow
-    from ...radio.live import LiveRun
+    from ...live.transceiver import LiveRun
+    from ...live.window import LiveWindow
 
 _POLL_S = 0.02
 _LONGEST_DURATION_S = 1e8
@@ -92,8 +92,8 @@ def command(
     Example:
       otfs-isac live b210 --simulate --calibrate-range 6 --duration 0.2 --no-gui
     """
-    from ...calibration import configured_calibration
     from ...config import load_config
+    from ...config.calibration import configured_calibration
 
     config = load_config(config_name, overrides)
     reference = chosen_reference(calibrate_range, calibrate_angle, calibrate_cable, "--calibrate-")
@@ -111,15 +111,15 @@ def command(
     with ExitStack() as stack:
         outputs = [_text_output()]
         if publish is not None:
-            from ...radio.publisher import Publisher
+            from ...live.publisher import Publisher
 
             outputs.append(publisher := stack.enter_context(closing(Publisher(publish))))
             click.echo(f"publishing reports on {publisher.address}", err=True)
         device = open_radio(config, simulate)
         from gnuradio import gr
 
-        from ...radio.calibrating import calibrate
-        from ...radio.live import LiveRun
+        from ...live.calibrating import calibrate
+        from ...live.transceiver import LiveRun
 
         top = gr.top_block()
         if reference:
@@ -137,7 +137,7 @@ def command(
         run = LiveRun(top, device, config, calibration, frames, record, always_track=not no_gui)
         window = None
         if not no_gui:
-            from ...display.window import LiveWindow
+            from ...live.window import LiveWindow
 
             window = stack.enter_context(closing(LiveWindow(run, config_name)))
         return _follow(run, outputs, window)

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 
 import click
 
-from ...errors import EXIT_DATA_LOST, InputError
+from ...support.errors import EXIT_DATA_LOST, InputError
 from ..cluster_options import scheduler_option, workers_option
 from ..options import set_option
 from ..recording_options import recording_options
@@ -77,11 +77,11 @@ def command(
       otfs-isac radar b210 --tx sent --repeat-tx --align \\
           --rx usrp_samples.dat --rx-format sc16
     """
-    from ...cluster import ordered_map
-    from ...files import atomic_output
+    from ...replay.cluster import ordered_map
     from ...replay.job import choose_calibration
     from ...replay.outputs import default_format, input_files, refuse_overwriting, report_writer
     from ...replay.run import Run
+    from ...support.files import atomic_output
 
     job = replace(_job(source, overrides, tx, rx), threads=threads, repeat_tx=repeat_tx)
     sent, received = job.open()

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 
 import click
 
-from ...errors import EXIT_DATA_LOST
+from ...support.errors import EXIT_DATA_LOST
 from ..options import config_argument, set_option
 from ..recording_options import open_and_warn, recording_options
 from ..terminal import progress_bar, warn
@@ -50,8 +50,8 @@ def command(
       otfs-isac receive paper-isi --set array.tx=1 --rx tx --output copy.jpg
     """
     from ...config import load_config
-    from ...files import atomic_output
-    from ...link.reception import Reception
+    from ...replay.reception import Reception
+    from ...support.files import atomic_output
 
     config = load_config(config_name, overrides)
     recording = open_and_warn(rx, config, 1, "the link", start_s=start_s, duration_s=duration_s)

@@ -39,10 +39,10 @@ def command(
     Example:
       otfs-isac reproduce --quick --output figures
     """
-    from ...cluster import ordered_map
-    from ...files import atomic_folder
-    from ...reproduce.results import Plan
-    from ...reproduce.run import reproduce
+    from ...evaluate.paper.results import Plan
+    from ...evaluate.paper.run import reproduce
+    from ...replay.cluster import ordered_map
+    from ...support.files import atomic_folder
 
     with atomic_folder(output) as folder, ordered_map(workers, scheduler) as mapped:
 

@@ -46,10 +46,10 @@ def command(
       otfs-isac radar run
     """
     from ...config import load_config
-    from ...files import atomic_output
+    from ...config.scene_layout import full_scales, truth
     from ...recordings import RecordingWriter
-    from ...scene import full_scales, truth
-    from ...simulation import link_refusal, simulate_frames
+    from ...simulation.closed_loop import link_refusal, simulate_frames
+    from ...support.files import atomic_output
 
     # The simulated air needs no calibration, and a replay must not apply one.
     config = load_config(config_name, overrides).changed({"radar.calibration": None})

@@ -9,7 +9,7 @@ from typing import BinaryIO
 
 import click
 
-from ...errors import InputError
+from ...support.errors import InputError
 from ..options import config_argument, set_option
 from ..terminal import progress_bar
 

@@ -1,0 +1,96 @@
+#pragma once
+
+#include "dsp/math/fft.h"
+#include "dsp/radar/map/glrt_map.h"
+#include "dsp/radar/model/cube_store.h"
+#include "dsp/radar/model/observation.h"
+
+#include <memory>
+
+namespace gr::otfs_isac::dsp {
+
+/// One frame's body, kept as samples.
+///
+/// An echo is made from the stream as it was sent, neighbouring frames included, with an ideal
+/// delay. Subtracting it takes away its data sidelobes together with its peak.
+class FrameObservation : public Observation
+{
+public:
+    FrameObservation(const RadarSettings& settings, size_t slots, ThreadPool& pool);
+
+    size_t context_samples() const override { return context; }
+    void add_frame(size_t index, const Frame& frame) override;
+    const cf64* close() override { return d_gram.data(); }
+    void prepare(const ArrayModel& array) override;
+    void reset() override {}
+
+    const CellGrid& grid() const override { return d_cubes.grid(); }
+    double integrated_samples() const override { return double(d_body); }
+    const CorrelationCube& correlate() override;
+    const CorrelationCube& first_cube() const override { return d_cubes.first(); }
+    double noise_power() override;
+    double least_noise_power() const override;
+
+    size_t terms() const override { return term::walk + 1; }
+    Position climb(Position position) override;
+    void place(size_t slot, const Position& position, const Profile* taps) override;
+    Profile profile(const Position& position) override;
+    Autocorrelation autocorrelation(const Position& position) override;
+    Terms project(size_t slot) override;
+    TermProducts products(size_t left, size_t right) override;
+    void subtract(size_t slot, const Terms& weights) override;
+
+private:
+    /// The tails of an ideal delay fall slowly: with this much, 40 dB of a full-band echo cancels.
+    static constexpr size_t context = 1024;
+
+    /// A steering vector and then its slope.
+    using Steering = std::array<cf32, 2 * max_antennas>;
+
+    struct FreeMemory {
+        void operator()(cf32* memory) const { AlignedAllocator<cf32>().deallocate(memory, 0); }
+    };
+
+    /// An echo's terms before the receive array: the signal, and its derivatives.
+    cf32* waveform(size_t slot, size_t index)
+    {
+        return d_waveforms.get() + (slot * terms() + index) * d_stride;
+    }
+    bool has_waveform(size_t index) const
+    {
+        return index != term::sine || d_array->tx_spread() > 0;
+    }
+    void measure_residual();
+    void sent_spectra(const Position& position, size_t count);
+    void to_body(cf32* spectrum, double doppler, cf32* out);
+    void delay_line(const Position& position);
+
+    size_t d_tx;
+    size_t d_rx;
+    size_t d_prefix;
+    size_t d_body;
+    size_t d_stride; ///< Between stored bodies, padded so that they do not share cache sets
+    size_t d_stream; ///< A frame and its context
+    CubeStore d_cubes;
+    GlrtMap d_map;
+    size_t d_fft_size;
+    Fft d_fft;
+    const ArrayModel* d_array = nullptr;
+
+    AlignedVector<cf32> d_samples;
+    std::vector<cf32*> d_residual;
+    std::vector<const cf32*> d_sent; ///< From the start of the context
+    std::vector<const cf32*> d_sent_bodies;
+    std::vector<cf64> d_gram;
+    double d_received_power = 0;
+    double d_residual_power = 0; ///< Negative while it is out of date
+
+    std::unique_ptr<cf32, FreeMemory> d_waveforms; ///< Untouched, so not resident, until used
+    std::vector<Steering> d_rx_steering;
+    AlignedVector<cf32> d_delay_slope;   ///< -j 2 pi f
+    AlignedVector<cf32> d_doppler_slope; ///< j 2 pi t
+    AlignedVector<cf32> d_times;         ///< From -1/2 to 1/2
+    std::array<AlignedVector<cf32>, 3> d_work;
+};
+
+} // namespace gr::otfs_isac::dsp

@@ -1,0 +1,1 @@
+"""The scenes and channels that every measurement draws on."""

@@ -1,0 +1,141 @@
+"""The link: bytes to samples, and samples to bytes."""
+
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+
+from ...config import Config
+from ...link import Receiver, Transmitter
+from ...simulation.channel import propagate
+from ..scenes.workloads import paper_frame
+from .processes import usage_of_command
+from .rows import (
+    Benchmark,
+    Measurement,
+    Quantity,
+    WrongResultError,
+    at_least,
+    at_most,
+    milliseconds,
+)
+from .timing import median_seconds, on_cores
+
+_BATCH_SAMPLES = 40_000
+_STREAM_SAMPLES = 2_000_000
+_MOST_FRAMES = 200
+
+
+def transmitter_seconds_a_frame(config: Config) -> float:
+    transmitter = Transmitter(config)
+    packet = np.random.default_rng(1).bytes(transmitter.packet_bytes_per_frame)
+    frames = max(1, _BATCH_SAMPLES // config.waveform.frame_samples)
+
+    def transmit() -> None:
+        for _ in range(frames):
+            transmitter.send(packet)
+        transmitter.frames(frames)
+
+    with on_cores(1):
+        (seconds,) = median_seconds(transmit, budget_s=1)
+    return seconds / frames
+
+
+def receiver_seconds_a_frame(config: Config, threads: int) -> tuple[float, float]:
+    """Through the scene's link paths, acquisition included. Also the share of packets delivered."""
+    transmitter, random = Transmitter(config), np.random.default_rng(1)
+    frames = min(max(4, _STREAM_SAMPLES // config.waveform.frame_samples), _MOST_FRAMES)
+    packets = [random.bytes(transmitter.packet_bytes_per_frame) for _ in range(frames)]
+    pieces = []
+    for packet in packets:
+        transmitter.send(packet)
+        pieces.append(transmitter.frames(1))
+    link_only = {"scene.targets": [], "scene.clutter_reflectors": 0, "scene.leakage_db": None}
+    _, stream = propagate(config.changed(link_only), np.hstack(pieces))
+    delivered: set[bytes] = set()
+
+    def receive() -> None:
+        receiver = Receiver(config, threads)
+        for frame in [*receiver.process(stream), *receiver.flush()]:
+            delivered.update(frame.packets)
+
+    with on_cores(threads):
+        (seconds,) = median_seconds(receive, budget_s=1)
+    return seconds / frames, len(delivered.intersection(packets)) / frames
+
+
+def _as_rate(config: Config, frame_s: float, **details: float) -> Measurement:
+    return Measurement(
+        Quantity(config.waveform.frame_samples / frame_s / 1e6, "MS/s"),
+        milliseconds(frame_s),
+        milliseconds(config.waveform.frame_duration_s),
+        details,
+    )
+
+
+def _transmitter() -> Measurement:
+    config = paper_frame(
+        4, {"waveform.subcarrier_spacing_hz": 61.44e6 / 64, "link.modulation": "16qam"}
+    )
+    return _as_rate(config, transmitter_seconds_a_frame(config))
+
+
+def _receiver() -> Measurement:
+    config = paper_frame(
+        2,
+        {
+            "link.modulation": "16qam",
+            "scene.link_profile": "eva",
+            "scene.link_snr_db": 28,
+            "scene.link_doppler_hz": 5e3,
+            "scene.carrier_offset_hz": 30e3,
+        },
+    )
+    frame_s, delivered = receiver_seconds_a_frame(config, threads=2)
+    if delivered < 0.9:
+        raise WrongResultError(f"only {delivered:.0%} of the packets arrived")
+    return _as_rate(config, frame_s, share_delivered=delivered)
+
+
+def _receive_peak(folder: Path, file_bytes: int) -> Quantity:
+    sent, copy = folder / "sent.bin", folder / "copy.bin"
+    sent.write_bytes(np.random.default_rng(1).bytes(file_bytes))
+    config = ("paper-isi", "--set", "array.tx=1", "--set", "link.modulation=16qam")
+    usage_of_command("transmit", *config, "--input", sent, "--output", folder / "file")
+    usage = usage_of_command("receive", *config, "--rx", folder / "file", "--output", copy)
+    if copy.read_bytes() != sent.read_bytes():
+        raise WrongResultError("the file did not arrive whole")
+    return Quantity(usage.peak_megabytes, "MB")
+
+
+def _receive_growth(folder: Path) -> Measurement:
+    short, long = (_receive_peak(folder, file_bytes) for file_bytes in (200_000, 2_000_000))
+    return Measurement(Quantity(long.value / short.value, "x"), long, short)
+
+
+def receiver_memory(folder: Path) -> Benchmark:
+    return Benchmark(
+        "memory_receiver",
+        "Peak memory, receive, a file of 2 MB",
+        "0.2 MB",
+        at_most(1.1, "x"),
+        partial(_receive_growth, folder),
+    )
+
+
+LINK = [
+    Benchmark(
+        "transmitter",
+        "Transmitter, bytes to samples, 4 antennas, 16-QAM 1/2, one core",
+        "a frame on the air",
+        at_least(61.44, "MS/s"),
+        _transmitter,
+    ),
+    Benchmark(
+        "receiver",
+        "Receiver, samples to bytes, 2 antennas, EVA at 5 kHz, 16-QAM 1/2, two cores",
+        "a frame on the air",
+        at_least(3.84, "MS/s"),
+        _receiver,
+    ),
+]

@@ -1,0 +1,1 @@
+"""Where this installation is, what it needs, and what is wrong with it."""

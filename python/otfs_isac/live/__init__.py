@@ -1,0 +1,1 @@
+"""The transceiver on a radio: its flowgraph, calibration, watchdog and window."""

@@ -1,0 +1,123 @@
+"""The whole transceiver on a radio: transmitter, radar, tracker, beam control and recording."""
+
+import threading
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import pmt
+from gnuradio import gr
+
+from ..bindings import radio_blocks as native
+from ..blocks.link import transmitter
+from ..blocks.recording import recording_sink
+from ..blocks.sensing import radar
+from ..blocks.usrp import radio
+from ..config import Config
+from ..config.calibration import Calibration
+from ..support.errors import RunError
+from ..support.messages import from_pmt, to_pmt
+from .watchdog import Watchdog
+
+_WAITING_REPORTS = 4096
+_DRAIN_S = 1.0
+
+
+class LiveRun:
+    """One run of `device`, which has `sent` outputs. Call `start`, `poll` until `ended`, `stop`.
+
+    `poll` carries reports to the tracker and beam updates back, so call it several times a dwell.
+    """
+
+    def __init__(
+        self,
+        top: gr.top_block,
+        device: radio,
+        config: Config,
+        calibration: Calibration | None = None,
+        frames: int | None = None,
+        record: Path | None = None,
+        always_track: bool = False,
+    ) -> None:
+        self.top, self.device, self.config = top, device, config
+        device.prepare(calibration, frames)
+        self._transmitter = transmitter(config)
+        self.radar = radar(config, calibration=calibration)
+        self._reports = native.mailbox(_WAITING_REPORTS)
+        received = range(config.array.rx)
+        for port in range(config.array.tx):
+            top.connect((self._transmitter, port), (device, port))
+        self.feed(self.radar, [*device.sent_ports, *received])
+        top.msg_connect(self.radar, "reports", self._reports, "in")
+
+        streams = {"tx": list(device.sent_ports), "radar": list(received)}
+        if config.radio.link_channel is not None:
+            streams["link"] = [device.link_port]
+        self._recorders = []
+        for name, ports in streams.items() if record else ():
+            assert record
+            stored = calibration if name == "radar" else None
+            sink = recording_sink(config, record / name, len(ports), calibration=stored)
+            self._recorders.append(sink)
+            self.feed(sink, ports)
+
+        # Gets each tracked report, which exist with `always_track` even if radar.tracking is off.
+        self.on_tracks: Callable[[dict[str, Any]], None] = lambda report: None
+        self._tracker = self._controller = None
+        if always_track or config.radar.tracking or config.waveform.mode != "search":
+            from ..tracking import BeamController, Tracker
+
+            self._tracker, self._controller = Tracker(config), BeamController(config)
+        self._watchdog = Watchdog(device)
+        self._waiter = threading.Thread(target=top.wait, daemon=True)
+
+    def feed(self, block: Any, ports: list[int]) -> None:
+        """Connects these outputs of the radio to a block's inputs."""
+        for index, port in enumerate(ports):
+            self.top.connect((self.device, port), (block, index))
+
+    def start(self) -> None:
+        self.top.start()
+        self._waiter.start()
+
+    @property
+    def ended(self) -> bool:
+        return not self._waiter.is_alive()
+
+    @property
+    def reports_dropped(self) -> int:
+        """Reports that were made, but that `poll` came too late for."""
+        return self._reports.dropped()
+
+    def poll(self) -> list[dict[str, Any]]:
+        """The reports since the last call, as a replay of the run would give them."""
+        reports = tracked = [from_pmt(message) for message in self._reports.take()]
+        if self._tracker and self._controller:
+            tracked = [self._tracker.update(report) for report in reports]
+            for report in tracked:
+                self._steer(self._controller.update(report))
+                self.on_tracks(report)
+        return tracked if self.config.radar.tracking else reports
+
+    def check(self) -> dict[str, Any]:
+        """The radio's health. Raises RunError if it or a recording has failed."""
+        for recorder in self._recorders:
+            if error := recorder.error():
+                raise RunError(f"the recording ended early: {error}")
+        return self._watchdog.check()
+
+    def set_tradeoff(self, tradeoff: float) -> None:
+        if self._controller:
+            self._steer(self._controller.configure({"tradeoff": tradeoff}))
+
+    def stop(self) -> None:
+        """Stops transmitting and closes the files. Reports may still wait for `poll`."""
+        self.device.end_streams()
+        self._waiter.join(_DRAIN_S)
+        if not self.ended:
+            self.top.stop()
+            self._waiter.join()
+
+    def _steer(self, windows: dict[str, Any] | None) -> None:
+        if windows is not None:
+            self._transmitter.to_basic_block()._post(pmt.intern("windows"), to_pmt(windows))

@@ -1,0 +1,15 @@
+"""The radar on arrays, its settings, and the limits that follow from a configuration."""
+
+from .limits import RadarLimits, radar_limits
+from .radar import Radar, RadarMap, Report
+from .settings import ChannelCalibration, radar_settings
+
+__all__ = [
+    "ChannelCalibration",
+    "Radar",
+    "RadarLimits",
+    "RadarMap",
+    "Report",
+    "radar_limits",
+    "radar_settings",
+]

@@ -1,0 +1,126 @@
+"""The radar: what was sent and what came back in, one report for each dwell out."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from ..bindings import radar as native
+from ..config import Config
+from ..support.errors import InputError
+from .settings import ChannelCalibration, radar_settings
+
+Report = dict[str, Any]
+
+
+class RadarMap(NamedTuple):
+    power: NDArray[np.float32]  # (velocities, ranges), over the floor
+    ranges_m: NDArray[np.float64]
+    velocities_mps: NDArray[np.float64]
+
+
+class Radar:
+    """Finds targets in any single-prefix waveform, at any amplitude scale.
+
+    A report is a dict with `frame`, `frames`, `time_s`, `detections` (strongest first),
+    `beamformed`, `target_limit_hit` and `warnings`. Dwell d covers frames d·F … d·F + F - 1, and a
+    detection is the target in the middle of its dwell. A report depends only on its own dwell.
+    """
+
+    def __init__(
+        self, config: Config, threads: int = 1, calibration: ChannelCalibration | None = None
+    ) -> None:
+        self._config = config
+        self._radar = native.Radar(radar_settings(config, calibration, threads))
+        self.damaged_frames = 0
+        """How many frames were left out because they held NaN or infinity."""
+
+    @property
+    def context_samples(self) -> int:
+        """How much of the sent stream `process_frame` wants on each side of a frame."""
+        return self._radar.context_samples
+
+    @property
+    def whole_loop_delay_samples(self) -> int:
+        """Frame k of the received stream starts this much after k · frame_samples."""
+        return self._radar.whole_loop_delay_samples
+
+    def __call__(self, tx: ArrayLike, rx: ArrayLike) -> list[Report]:
+        """The reports for whole streams, (N_T, samples) and (N_R, samples), from frame 0.
+
+        Only frames that both streams hold in full are used.
+        """
+        sent = _streams(tx, "tx", self._config.array.tx)
+        received = _streams(rx, "rx", self._config.array.rx)
+        samples, context = self._config.waveform.frame_samples, self.context_samples
+        delay = self.whole_loop_delay_samples
+        first = max(0, -(delay // samples))
+        end = min(sent.shape[1], received.shape[1] - delay) // samples
+        self.flush()
+        reports = []
+        for frame in range(first, end):
+            start = frame * samples
+            reports += self.process_frame(
+                frame,
+                _stretch(sent, start - context, start + samples + context),
+                received[:, start + delay : start + delay + samples],
+            )
+        return reports + self.flush()
+
+    def process_frame(
+        self, frame: int, tx: ArrayLike, rx: ArrayLike, extra_delay_samples: float = 0.0
+    ) -> list[Report]:
+        """Adds one frame, and returns the reports of the dwells that this ends.
+
+        `tx` is (N_T, frame_samples + 2 · context_samples): the stream as sent, zero where unknown.
+        `rx` is (N_R, frame_samples), already shifted by `whole_loop_delay_samples`. Frames may be
+        missing, but their numbers must rise. Echoes are `extra_delay_samples` later than usual.
+        """
+        if frame < 0:
+            raise InputError(f"frame is {frame}, and must be at least 0")
+        reports, finite = self._radar.process_frame(frame, tx, rx, extra_delay_samples)
+        self.damaged_frames += not finite
+        return reports
+
+    def flush(self) -> list[Report]:
+        """The report of an unfinished dwell, if there is one. Any frame number may follow."""
+        return self._radar.flush()
+
+    def last_map(self) -> RadarMap:
+        """The last report's map: after static removal, before any target is cancelled."""
+        power, range_m, range_step_m, velocity_mps, velocity_step_mps = self._radar.last_map()
+        return RadarMap(
+            power,
+            range_m + range_step_m * np.arange(power.shape[1], dtype=np.float64),
+            velocity_mps + velocity_step_mps * np.arange(power.shape[0], dtype=np.float64),
+        )
+
+    def angle_spectrum(
+        self, range_m: float, velocity_mps: float, angles_deg: ArrayLike
+    ) -> NDArray[np.float32]:
+        """Power over the noise at each angle, in the nearest cell of `last_map`. Not for `fft`."""
+        angles = np.ravel(angles_deg).tolist()
+        return np.array(self._radar.angle_spectrum(range_m, velocity_mps, angles), np.float32)
+
+    def set_false_alarm_probability(self, probability: float) -> None:
+        """Takes effect from the next report."""
+        self._radar.set_false_alarm_probability(probability)
+
+
+def _streams(samples: ArrayLike, name: str, antennas: int) -> NDArray[Any]:
+    streams = np.atleast_2d(np.asarray(samples))
+    if streams.ndim != 2 or len(streams) != antennas:
+        raise InputError(
+            f"{name} has shape {streams.shape}, and must be ({antennas}, samples) "
+            f"because array.{name} is {antennas}"
+        )
+    if not np.issubdtype(streams.dtype, np.number):
+        raise InputError(f"{name} must hold numbers, not {streams.dtype}")
+    return streams
+
+
+def _stretch(streams: NDArray[Any], start: int, end: int) -> NDArray[Any]:
+    """With zeros beyond the streams' ends."""
+    inside = streams[:, max(start, 0) : end]
+    before, after = max(-start, 0), max(end - streams.shape[1], 0)
+    return np.pad(inside, ((0, 0), (before, after))) if before or after else inside

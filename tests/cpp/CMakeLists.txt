@@ -1,0 +1,6 @@
+find_package(GTest REQUIRED)
+file(GLOB_RECURSE test_sources CONFIGURE_DEPENDS *.cc)
+add_executable(cpp_tests EXCLUDE_FROM_ALL ${test_sources})
+target_include_directories(cpp_tests PRIVATE "${CMAKE_CURRENT_SOURCE_DIR}")
+target_link_libraries(cpp_tests PRIVATE otfs_isac_archive GTest::gtest_main)
+target_compile_options(cpp_tests PRIVATE -O1)
