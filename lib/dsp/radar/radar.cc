@@ -1,6 +1,7 @@
 #include "dsp/radar/radar.h"
 
 #include "dsp/radar/front_end/frame_conditioner.h"
+#include "dsp/radar/front_end/known_gain.h"
 
 #include <cmath>
 
@@ -20,7 +21,8 @@ struct Radar::Parts {
         : settings(validated(given)), whole_loop_delay(std::llround(settings.loop_delay_samples)),
           pool(settings.threads), processor(settings, pool),
           conditioner(settings, processor.context_samples(),
-                      settings.loop_delay_samples - double(whole_loop_delay))
+                      settings.loop_delay_samples - double(whole_loop_delay)),
+          known_gain(settings.arrays.rx(), settings.waveform.frame_samples())
     {
     }
 
@@ -31,6 +33,7 @@ struct Radar::Parts {
     ThreadPool pool;
     DwellProcessor processor;
     FrameConditioner conditioner;
+    KnownGain known_gain;
 
     std::optional<uint64_t> last_frame;
     size_t frames = 0; ///< In the open dwell
@@ -39,6 +42,7 @@ struct Radar::Parts {
 
 void Radar::Parts::finish_dwell(const ReportSink& sink)
 {
+    known_gain.start_dwell();
     if (frames == 0 || !last_frame) {
         return;
     }
@@ -84,7 +88,8 @@ bool Radar::process_frame(uint64_t frame, const cf32* const* tx, const cf32* con
         }
     }
     parts.last_frame = frame;
-    const Frame* samples = parts.conditioner.condition(tx, rx, extra_delay_samples);
+    const Frame* samples =
+        parts.conditioner.condition(tx, parts.known_gain.undo(rx), extra_delay_samples);
     if (samples != nullptr) {
         parts.processor.add_frame(frame % per_dwell, *samples);
         ++parts.frames;
@@ -94,6 +99,8 @@ bool Radar::process_frame(uint64_t frame, const cf32* const* tx, const cf32* con
     }
     return samples != nullptr;
 }
+
+void Radar::set_known_gain_db(double gain_db) { d_parts->known_gain.set(gain_db); }
 
 void Radar::flush(const ReportSink& sink)
 {

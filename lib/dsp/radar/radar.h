@@ -38,6 +38,10 @@ public:
     bool process_frame(uint64_t frame, const cf32* const* tx, const cf32* const* rx,
                        double extra_delay_samples, const ReportSink& sink);
 
+    /// The radio's gain from the next frame on, transmit and receive together, against any fixed
+    /// reference. Leave out the frames in which it changes.
+    void set_known_gain_db(double gain_db);
+
     /// Reports an unfinished dwell, if there is one. Any frame number may follow.
     void flush(const ReportSink& sink);
 
