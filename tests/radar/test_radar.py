@@ -73,6 +73,21 @@ def test_map_and_angle_spectrum_peak_at_the_strongest_target(scene):
     assert angles_deg[radar.angle_spectrum(100, 137, angles_deg).argmax()] == 20
 
 
+def test_the_cube_holds_each_pairs_phase_over_unit_noise(scene):
+    config, tx, rx = scene
+    radar = Radar(config)
+    radar(tx, rx)
+    values, ranges_m, velocities_mps = radar.last_cube()
+    cell = values[abs(velocities_mps - 137).argmin(), abs(ranges_m - 100.3).argmin()]
+    places = np.add.outer(config.tx_positions_wavelengths, config.rx_positions_wavelengths)
+    steering = np.exp(2j * np.pi * places * np.sin(np.radians(20)))
+    assert abs(np.vdot(steering, cell)) ** 2 > 0.98 * steering.size * np.sum(abs(cell) ** 2)
+    radar(*streams(config, [], config.radar.frames_per_dwell))
+    assert np.mean(abs(radar.last_cube().values) ** 2) == pytest.approx(1, abs=0.15)
+    radar(tx, 0 * rx)
+    assert np.array_equal(radar.last_cube().values, np.zeros_like(values))
+
+
 @pytest.mark.parametrize(("sent", "received"), [(0, 0), (1, 0), (0, 1)])
 def test_silence_gives_empty_reports(scene, sent, received):
     config, tx, rx = scene

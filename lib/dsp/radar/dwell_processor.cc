@@ -114,6 +114,21 @@ void DwellProcessor::finish(const std::vector<bool>& live_receivers, const cf64*
     grouper.group(report.detections, report.objects);
 }
 
+void DwellProcessor::last_cube(RangeVelocityCube& cube) const
+{
+    const Parts& parts = *d_parts;
+    require(parts.settings.method != RadarMethod::fft,
+            "a cube needs radar.method coherent or paper");
+    cube.tx = parts.array.tx();
+    cube.rx = parts.array.rx();
+    cube.values.assign(parts.map.power.size() * cube.tx * cube.rx, {});
+    const CorrelationCube& whole = parts.observation->first_cube();
+    if (parts.noise_power > 0 && whole.values != nullptr) {
+        const double cell_noise = parts.noise_power * parts.array.sent_energy() / double(cube.tx);
+        parts.writer.write_cube(whole, float(1 / std::sqrt(cell_noise)), parts.map, cube);
+    }
+}
+
 std::vector<float> DwellProcessor::angle_spectrum(double range_m, double velocity_mps,
                                                   const std::vector<double>& angles_deg) const
 {

@@ -32,6 +32,10 @@ public:
     /// The last report's map: after static removal, before any target is cancelled.
     const RangeVelocityMap& last_map() const;
 
+    /// The last report's cube, on the axes of last_map() but not tapered. A dwell without a signal
+    /// gives zeros. Throws std::invalid_argument if the method is fft.
+    void last_cube(RangeVelocityCube& cube) const;
+
     /// The coherent statistic over the noise power at each angle, in the cell of last_map() that is
     /// nearest to this range and velocity. Throws std::invalid_argument if there is no such map, or
     /// if the method is fft.

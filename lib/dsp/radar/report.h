@@ -3,6 +3,7 @@
 #include "dsp/radar/model/detection.h"
 #include "dsp/radar/objects/object.h"
 
+#include <complex>
 #include <cstddef>
 #include <cstdint>
 #include <string>
@@ -44,6 +45,14 @@ struct RangeVelocityMap {
     double first_range_m = 0;
     double range_step_m = 0;
     std::vector<float> power;
+};
+
+/// Each antenna pair's complex correlation on a map's axes, stored [velocity][range][tx][rx].
+/// Noise has a power of 1 in a cell, on average over the transmit antennas.
+struct RangeVelocityCube {
+    size_t tx = 0;
+    size_t rx = 0;
+    std::vector<std::complex<float>> values;
 };
 
 } // namespace gr::otfs_isac::dsp

@@ -125,4 +125,21 @@ void ReportWriter::write_map(const Findings& findings, RangeVelocityMap& map) co
     }
 }
 
+void ReportWriter::write_cube(const CorrelationCube& whole, float scale,
+                              const RangeVelocityMap& map, RangeVelocityCube& cube) const
+{
+    const Cell first =
+        whole.grid.nearest_cell(map.first_range_m / d_settings.range_per_sample_m(),
+                                map.first_velocity_mps / d_settings.unit_speed_mps());
+    cf32* out = cube.values.data();
+    for (size_t row = 0; row < map.velocities; ++row) {
+        for (size_t column = 0; column < map.ranges; ++column) {
+            const cf32* cell = whole.at(first.row + row, first.column + column);
+            for (size_t pair = 0; pair < whole.pairs(); ++pair) {
+                *out++ = scale * cell[pair * whole.grid.columns];
+            }
+        }
+    }
+}
+
 } // namespace gr::otfs_isac::dsp

@@ -16,6 +16,9 @@ public:
                           const ArrayModel& array, Report& report);
     /// Without a map in the findings, the span of their grid is filled with zeros.
     void write_map(const Findings& findings, RangeVelocityMap& map) const;
+    /// The cells of `whole` that lie on the map, times `scale`, into a cube of the map's size.
+    void write_cube(const CorrelationCube& whole, float scale, const RangeVelocityMap& map,
+                    RangeVelocityCube& cube) const;
 
 private:
     bool in_span(const Echo& echo, const CellGrid& grid) const;

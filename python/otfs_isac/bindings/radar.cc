@@ -66,6 +66,15 @@ public:
                               map.velocity_step_mps);
     }
 
+    Array<dsp::cf32> last_cube()
+    {
+        const std::lock_guard lock(d_mutex);
+        const dsp::RangeVelocityMap& map = d_radar.processor().last_map();
+        dsp::RangeVelocityCube cube;
+        d_radar.processor().last_cube(cube);
+        return Array<dsp::cf32>({map.velocities, map.ranges, cube.tx, cube.rx}, cube.values.data());
+    }
+
     std::vector<float> angle_spectrum(double range_m, double velocity_mps,
                                       const std::vector<double>& angles_deg)
     {
@@ -145,6 +154,7 @@ PYBIND11_MODULE(radar, module)
         .def("process_frame", &LockedRadar::process_frame)
         .def("flush", &LockedRadar::flush)
         .def("last_map", &LockedRadar::last_map)
+        .def("last_cube", &LockedRadar::last_cube)
         .def("angle_spectrum", &LockedRadar::angle_spectrum)
         .def("set_false_alarm_probability", &LockedRadar::set_false_alarm_probability);
     module.def("array_response", &array_response);

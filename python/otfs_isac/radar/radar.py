@@ -7,6 +7,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from ..bindings import radar as native
 from ..config import Config
+from ..config.calibration import configured_calibration
 from ..support.errors import InputError
 from .settings import ChannelCalibration, radar_settings
 
@@ -15,6 +16,12 @@ Report = dict[str, Any]
 
 class RadarMap(NamedTuple):
     power: NDArray[np.float32]  # (velocities, ranges), over the floor
+    ranges_m: NDArray[np.float64]
+    velocities_mps: NDArray[np.float64]
+
+
+class RadarCube(NamedTuple):
+    values: NDArray[np.complex64]  # (velocities, ranges, N_T, N_R); noise has a power of about 1
     ranges_m: NDArray[np.float64]
     velocities_mps: NDArray[np.float64]
 
@@ -30,10 +37,21 @@ class Radar:
     def __init__(
         self, config: Config, threads: int = 1, calibration: ChannelCalibration | None = None
     ) -> None:
-        self._config = config
-        self._radar = native.Radar(radar_settings(config, calibration, threads))
+        self._config, self._threads = config, threads
+        self._calibration = configured_calibration(config) if calibration is None else calibration
+        self._false_alarm_probability = config.radar.false_alarm_probability
+        self._radar = native.Radar(radar_settings(config, self._calibration, threads))
         self.damaged_frames = 0
         """How many frames were left out because they held NaN or infinity."""
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """A copy has the same settings, but neither an unfinished dwell nor the last map."""
+        arguments = self._config, self._threads, self._calibration
+        return type(self), arguments, (self.damaged_frames, self._false_alarm_probability)
+
+    def __setstate__(self, state: tuple[int, float]) -> None:
+        self.damaged_frames = state[0]
+        self.set_false_alarm_probability(state[1])
 
     @property
     def context_samples(self) -> int:
@@ -95,6 +113,11 @@ class Radar:
             velocity_mps + velocity_step_mps * np.arange(power.shape[0], dtype=np.float64),
         )
 
+    def last_cube(self) -> RadarCube:
+        """Each antenna pair's correlation on the axes of `last_map`, untapered. Not for `fft`."""
+        _, ranges_m, velocities_mps = self.last_map()
+        return RadarCube(self._radar.last_cube(), ranges_m, velocities_mps)
+
     def angle_spectrum(
         self, range_m: float, velocity_mps: float, angles_deg: ArrayLike
     ) -> NDArray[np.float32]:
@@ -105,6 +128,7 @@ class Radar:
     def set_false_alarm_probability(self, probability: float) -> None:
         """Takes effect from the next report."""
         self._radar.set_false_alarm_probability(probability)
+        self._false_alarm_probability = probability
 
 
 def _streams(samples: ArrayLike, name: str, antennas: int) -> NDArray[Any]:
