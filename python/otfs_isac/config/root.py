@@ -8,10 +8,12 @@ from typing import Any, get_type_hints
 
 from ..support.errors import InputError
 from .array import ArrayConfig
+from .bistatic import BistaticConfig
 from .design import DesignConfig
 from .link import LinkConfig
 from .radar import RadarConfig
 from .radio import RadioConfig
+from .reliable import ReliableConfig
 from .scene import SceneConfig
 from .schema import Section, declared_keys, nearest_name, parse_section
 from .tracker import TrackerConfig
@@ -27,7 +29,9 @@ class Config:
     waveform: WaveformConfig
     array: ArrayConfig
     radar: RadarConfig
+    bistatic: BistaticConfig
     link: LinkConfig
+    reliable: ReliableConfig
     design: DesignConfig
     tracker: TrackerConfig
     radio: RadioConfig
