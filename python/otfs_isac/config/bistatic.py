@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
-from ..errors import InputError
+from ..support.errors import InputError
 from .schema import Section, key
 
 if TYPE_CHECKING:
