@@ -10,12 +10,12 @@ LIBRARY = Path(__file__).resolve().parent.parent / "lib"
 # In each folder, a line may include only the lines above it. "." is the folder's own files.
 LAYERS = {
     "": ["dsp", "blocks"],
-    "blocks": ["common", "radar link radio recordings", "simulation"],
-    "dsp": ["math", "waveform", "radar link radio recordings", "simulation"],
+    "blocks": ["common", "radar link radio recordings", "bistatic simulation"],
+    "dsp": ["math", "waveform", "radar link radio recordings", "bistatic simulation"],
     "dsp/radar": [
         "model",
         "map objects front_end",
-        "sounding",
+        "alignment sounding",
         "search",
         "refinement reference_methods",
         ".",

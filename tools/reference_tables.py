@@ -21,15 +21,16 @@ def _cell(text: str) -> str:
 
 
 def _allowed(kind: Any, rule: Rule) -> str:
-    if rule.choices:
-        return ", ".join(f"`{choice}`" for choice in rule.choices)
+    words = [f"`{choice}`" for choice in rule.choices]
+    if words and kind is str:
+        return ", ".join(words)
     limits = (("≥", rule.minimum), (">", rule.above), ("≤", rule.maximum), ("<", rule.below))
     bounds = ", ".join(
         f"{sign} {limit if isinstance(limit, int) else format(limit, '.9g')}"
         for sign, limit in limits
         if limit is not None
     )
-    return f"{'path' if rule.is_path else _TYPE_NAMES[kind]} {bounds}".strip()
+    return ", or ".join([f"{'path' if rule.is_path else _TYPE_NAMES[kind]} {bounds}".strip(), *words])
 
 
 def _default(rule: Rule, default: Any) -> str:

@@ -15,9 +15,9 @@ def test_every_size_matches_numpy(vector_path_restored, rng, path):
 
 
 @pytest.mark.parametrize("size", [128, 1000])
-def test_other_sizes_are_refused(size):
-    with pytest.raises(InputError, match=f"FFT size {size}"):
-        native.vector_fft(np.zeros(size), False)
+def test_other_sizes_match_too(rng, size):
+    samples = rng.standard_normal(size)
+    assert abs(native.vector_fft(samples, False) - np.fft.fft(samples)).max() < 3e-6 * np.sqrt(size)
 
 
 def test_an_unknown_path_lists_the_choices():

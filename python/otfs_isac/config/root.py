@@ -10,6 +10,7 @@ from ..support.errors import InputError
 from .array import ArrayConfig
 from .bistatic import BistaticConfig
 from .design import DesignConfig
+from .front_end import FrontEndConfig
 from .link import LinkConfig
 from .radar import RadarConfig
 from .radio import RadioConfig
@@ -29,6 +30,7 @@ class Config:
     waveform: WaveformConfig
     array: ArrayConfig
     radar: RadarConfig
+    front_end: FrontEndConfig
     bistatic: BistaticConfig
     link: LinkConfig
     reliable: ReliableConfig

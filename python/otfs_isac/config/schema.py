@@ -2,6 +2,7 @@
 
 A section is a frozen dataclass whose fields come from `key`. A field's annotation gives its type:
 bool, int, float, str, another section, a tuple of one of those, or any of them `| None`.
+A number with `choices` may also be one of those words.
 """
 
 import dataclasses
@@ -32,7 +33,7 @@ class Rule:
     maximum: float | None = None
     above: float | None = None
     below: float | None = None
-    choices: tuple[str, ...] = ()
+    choices: tuple[str, ...] = ()  # For a number, the words that may stand in its place
     is_path: bool = False  # Relative to the configuration file
     max_items: int = 4096
     default_doc: str = ""  # For a default that follows from other keys
@@ -99,6 +100,8 @@ def _parse(kind: Any, rule: Rule, value: Any, name: str) -> Any:
         return parse_section(kind, value, name)
     if kind is str:
         return _parse_text(rule, value, name)
+    if rule.choices and isinstance(value, str) and value.strip().isalpha():
+        return _parse_text(rule, value, name, "a number or ")
     if kind is bool:
         if (truth := _TRUTHS.get(str(value).strip().lower())) is None:
             raise InputError(f"{name} must be true or false, not {_shown(value)}")
@@ -113,7 +116,7 @@ def _parse_list(kind: Any, rule: Rule, value: Any, name: str) -> tuple[Any, ...]
     return tuple(_parse(kind, rule, item, f"{name}.{index}") for index, item in enumerate(items))
 
 
-def _parse_text(rule: Rule, value: Any, name: str) -> str:
+def _parse_text(rule: Rule, value: Any, name: str, others: str = "") -> str:
     if isinstance(value, bool) or not isinstance(value, str | int | float | os.PathLike):
         raise InputError(f"{name} must be text, not {_shown(value)}")
     text = f"{value:g}" if isinstance(value, float) else str(value)
@@ -124,7 +127,7 @@ def _parse_text(rule: Rule, value: Any, name: str) -> str:
     for choice in rule.choices:
         if _spelling(choice) == _spelling(text):
             return choice
-    raise InputError(f"{name} is {_shown(value)}, and must be one of {', '.join(rule.choices)}")
+    raise InputError(f"{name} is {_shown(value)}, and must be {others}one of {', '.join(rule.choices)}")
 
 
 def _spelling(text: str) -> str:
