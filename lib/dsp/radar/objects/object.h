@@ -1,7 +1,8 @@
 #pragma once
 
+#include "dsp/radar/model/detection.h"
+
 #include <cstddef>
-#include <optional>
 
 namespace gr::otfs_isac::dsp {
 
@@ -14,24 +15,17 @@ struct IndexRange {
     const size_t* end() const { return last; }
 };
 
-/// Detections that belong together, such as a person's torso and limbs. Means and spreads are
-/// weighted by power.
-struct Object {
-    double range_m = 0;
-    double velocity_mps = 0;
-    std::optional<double> angle_deg;
-    double snr_db = 0; ///< Of all parts together
-    double range_spread_m = 0;
+/// Detections that belong together, such as a person's torso and limbs. It lies at their mean, and
+/// its SNR is that of all of them together.
+struct Object : Detection {
+    double range_spread_m = 0; ///< RMS about the mean, weighted by power, as is the next
     double velocity_spread_mps = 0;
     IndexRange detections; ///< Indices of its parts, valid until the next dwell ends
 
     template <typename Field>
     void for_each_field(const Field& field) const
     {
-        field("range_m", range_m);
-        field("velocity_mps", velocity_mps);
-        field("angle_deg", angle_deg);
-        field("snr_db", snr_db);
+        Detection::for_each_field(field);
         field("range_spread_m", range_spread_m);
         field("velocity_spread_mps", velocity_spread_mps);
         field("detections", detections);
