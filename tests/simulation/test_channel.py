@@ -5,27 +5,11 @@ from gnuradio.otfs_isac.config import scene_layout as scene
 from scipy import stats
 
 from reference import air
+from reference.quiet_scenes import RATE_HZ, configured, error_db, tones
 
-RATE_HZ = 30.72e6
 TARGET = {"range_m": 123.4, "velocity_mps": -31.0, "angle_deg": 17.0, "snr_db": 6, "phase_deg": 40}
 FAR_TARGET = {"range_m": 90e3, "velocity_mps": 200.0, "angle_deg": -50.0}
 PATH = {"delay_s": 1.23e-6, "doppler_hz": 4e3, "angle_deg": -30.0, "snr_db": 3, "phase_deg": 10}
-
-
-def configured(tx=3, rx=2, **keys):
-    quiet = {"noise": False, "range_walk": False}
-    return otfs_isac.load_config(
-        "paper-isi", {"array.tx": tx, "array.rx": rx, "scene": quiet | keys}
-    )
-
-
-def error_db(actual, expected):
-    return 10 * np.log10(np.sum(abs(actual - expected) ** 2) / np.sum(abs(expected) ** 2) + 1e-30)
-
-
-def tones(times):
-    """A signal that is known between its samples."""
-    return sum(np.exp(2j * np.pi * frequency * times) for frequency in (-0.45, 0.013, 0.31))
 
 
 def test_matches_an_ideal_delay_of_the_whole_stream(rng):
@@ -138,7 +122,13 @@ def test_the_loop_delay_delays_the_radar_alone():
 @pytest.mark.parametrize(("cut", "with_link"), [(97, True), (100_000, False)])
 def test_cutting_the_stream_changes_nothing(rng, run_flowgraph, cut, with_link):
     config = configured(
-        targets=[TARGET], paths=[PATH], noise=True, clock_offset_ppm=300, phase_noise_deg=1
+        targets=[TARGET, TARGET | {"kind": "person"}],
+        paths=[PATH | {"fading": True, "max_doppler_hz": 1e3}],
+        interferers=[{"kind": "bursts", "burst_s": 2e-5}],
+        flaws={"tx_image_dbc": -30, "distortion_dbc": -30, "synthesiser_noise_deg": 1},
+        noise=True,
+        clock_offset_ppm=300,
+        phase_noise_deg=1,
     )
     tx = air.noise(rng, (3, 36_900)).astype(np.complex64)
     radar, link = otfs_isac.propagate(config, tx)

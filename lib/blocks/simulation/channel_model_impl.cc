@@ -1,5 +1,6 @@
 #include "blocks/common/end_of_input.h"
 #include "blocks/common/pending_output.h"
+#include "blocks/common/run_detector.h"
 #include "blocks/common/stream_signature.h"
 #include "dsp/simulation/air/channel.h"
 
@@ -13,10 +14,22 @@ class channel_model_impl : public channel_model
 public:
     channel_model_impl(const ChannelSettings& settings, int tx, int rx)
         : gr::block("otfs_channel_model", complex_streams(tx),
-                    io_signature::make(rx, rx + 1, sizeof(gr_complex))),
+                    io_signature::make(rx, rx + int(settings.link_antennas), sizeof(gr_complex))),
           d_channel(settings), d_inputs(tx)
     {
         set_tag_propagation_policy(TPP_DONT);
+    }
+
+    void set_scene(const ChannelSettings& settings) override { d_channel.set_scene(settings); }
+
+    bool start() override
+    {
+        if (d_runs.is_new_run(*this)) {
+            d_channel.restart();
+            std::fill(d_outputs.begin(), d_outputs.end(), PendingOutput());
+            d_tagged = false;
+        }
+        return true;
     }
 
     bool check_topology(int /*inputs*/, int outputs) override
@@ -45,11 +58,12 @@ public:
             queue_block();
         }
         for (size_t port = 0; port < outputs.size(); ++port) {
-            if (nitems_written(port) == 0) {
+            if (!d_tagged) {
                 tag_start(port);
             }
             produce(int(port), int(d_outputs[port].drain(outputs[port], noutput_items)));
         }
+        d_tagged = true;
         return WORK_CALLED_PRODUCE;
     }
 
@@ -62,11 +76,13 @@ private:
 
     void queue_block()
     {
+        const size_t radar_ports = d_channel.settings().arrays.rx();
         for (size_t port = 0; port < d_outputs.size(); ++port) {
-            if (port < d_channel.settings().arrays.rx()) {
+            if (port < radar_ports) {
                 d_outputs[port].assign(d_channel.radar(port), d_channel.radar_samples());
             } else {
-                d_outputs[port].assign(d_channel.link(), d_channel.link_samples());
+                d_outputs[port].assign(d_channel.link(port - radar_ports),
+                                       d_channel.link_samples());
             }
         }
     }
@@ -83,6 +99,8 @@ private:
     dsp::Channel d_channel;
     std::vector<const gr_complex*> d_inputs;
     std::vector<PendingOutput> d_outputs;
+    RunDetector d_runs;
+    bool d_tagged = false;
 };
 
 } // namespace

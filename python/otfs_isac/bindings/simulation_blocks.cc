@@ -13,5 +13,6 @@ PYBIND11_MODULE(simulation_blocks, module)
         .def(py::init(&modulator::make));
     py::class_<channel_model, gr::block, gr::basic_block, channel_model::sptr>(module,
                                                                                "channel_model")
-        .def(py::init(&channel_model::make));
+        .def(py::init(&channel_model::make))
+        .def("_set_scene", &channel_model::set_scene);
 }

@@ -5,6 +5,12 @@ from ..config import Config
 from ..simulation.channel import channel_settings
 
 
-def channel_model(config: Config) -> native.channel_model:
+class channel_model(native.channel_model):
     """N_T streams in; N_R radar streams out, and then optionally the link's."""
-    return native.channel_model(channel_settings(config))
+
+    def __init__(self, config: Config) -> None:
+        super().__init__(channel_settings(config))
+
+    def set_scene(self, config: Config) -> None:
+        """Changes the scene while running, as `Channel.set_scene` does. Any thread may call it."""
+        self._set_scene(channel_settings(config))

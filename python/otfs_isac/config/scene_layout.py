@@ -1,5 +1,6 @@
 """What a [scene] stands for: its random parts drawn from the seed, and the truth at any time."""
 
+import cmath
 import math
 from typing import Any
 
@@ -8,21 +9,13 @@ from numpy.typing import NDArray
 
 from . import SPEED_OF_LIGHT_MPS, Config
 from .scene import PathConfig, TargetConfig
+from .scene_profiles import WIDEST_ANGLE_DEG, profile_paths
 
-# 3GPP TS 36.104, annex B.2: delays in ns and powers in dB.
-LINK_PROFILES = {
-    "epa": ((0, 30, 70, 90, 110, 190, 410), (0, -1, -2, -3, -8, -17.2, -20.8)),
-    "eva": (
-        (0, 30, 150, 310, 370, 710, 1090, 1730, 2510),
-        (0, -1.5, -1.4, -3.6, -0.6, -9.1, -7, -12, -16.9),
-    ),
-    "etu": ((0, 50, 120, 200, 230, 500, 1600, 2300, 5000), (-1, -1, -1, 0, 0, 0, -3, -5, -7)),
-}
-_WIDEST_ANGLE_DEG = 60
 _CLUTTER_SPREAD_DB = 20
 _FRONT_END_TAPS = 41
 _FRONT_END_RIPPLE = 0.02
 _CREST_FACTOR = 6.0
+_SWELL_DB = 10  # Over its mean, which a Rayleigh tap passes once in 22,000 times
 
 
 def scene_random(config: Config, purpose: str) -> np.random.Generator:
@@ -31,30 +24,8 @@ def scene_random(config: Config, purpose: str) -> np.random.Generator:
 
 
 def link_paths(config: Config) -> list[PathConfig]:
-    """`scene.paths`, then one path for each tap of the profile.
-
-    A tap keeps its tabled power. Its phase and angle of departure are uniform, and its Doppler is
-    the largest one times the cosine of a uniform angle of arrival.
-    """
-    scene = config.scene
-    if scene.link_profile == "none":
-        return list(scene.paths)
-    delays_ns, powers_db = LINK_PROFILES[scene.link_profile]
-    total_db = 10 * math.log10(sum(10 ** (power_db / 10) for power_db in powers_db))
-    random = scene_random(config, "profile")
-    return [
-        *scene.paths,
-        *(
-            PathConfig(
-                delay_s=delay_ns * 1e-9,
-                doppler_hz=scene.link_doppler_hz * math.cos(random.uniform(0, math.pi)),
-                angle_deg=random.uniform(-_WIDEST_ANGLE_DEG, _WIDEST_ANGLE_DEG),
-                snr_db=scene.link_snr_db + power_db - total_db,
-                phase_deg=random.uniform(0, 360),
-            )
-            for delay_ns, power_db in zip(delays_ns, powers_db, strict=True)
-        ),
-    ]
+    """`scene.paths`, then one path for each tap of the profile. A fading one has its mean power."""
+    return [*config.scene.paths, *profile_paths(config.scene, scene_random(config, "profile"))]
 
 
 def clutter(config: Config) -> list[TargetConfig]:
@@ -62,7 +33,7 @@ def clutter(config: Config) -> list[TargetConfig]:
     return [
         TargetConfig(
             range_m=scene.clutter_range_m * random.uniform(0.05, 1),
-            angle_deg=random.uniform(-_WIDEST_ANGLE_DEG, _WIDEST_ANGLE_DEG),
+            angle_deg=random.uniform(-WIDEST_ANGLE_DEG, WIDEST_ANGLE_DEG),
             snr_db=scene.clutter_snr_db - random.uniform(0, _CLUTTER_SPREAD_DB),
             phase_deg=random.uniform(0, 360),
         )
@@ -89,43 +60,80 @@ def front_end_taps(config: Config) -> list[NDArray[np.complex128]]:
 
 
 def truth(config: Config, frame: int, frames: int = 1) -> dict[str, Any]:
-    """The targets at the middle of these frames, in the shape of a report."""
+    """The targets at the middle of these frames, in the shape of a report.
+
+    A target with parts is given once, at its centre, with its mean power.
+    """
     period_s = config.waveform.frame_duration_s
     time_s = (frame + frames / 2) * period_s
-    has_angle = config.array.tx * config.array.rx > 1
-    targets = []
-    for target in config.scene.targets:
-        vanishes_s = math.inf if target.vanishes_s is None else target.vanishes_s
-        if not target.appears_s <= time_s < vanishes_s:
-            continue
-        velocity_mps = target.velocity_mps + target.acceleration_mps2 * time_s
-        approach_m = (target.velocity_mps + velocity_mps) / 2 * time_s
-        range_m = target.range_m - (approach_m if config.scene.range_walk else 0)
-        angle_deg = target.angle_deg + target.angle_rate_deg_per_s * time_s
-        targets.append(
-            {
-                "range_m": range_m,
-                "velocity_mps": velocity_mps,
-                "angle_deg": angle_deg if has_angle else None,
-                "snr_db": target.snr_db,
-                "delay_s": 2 * range_m / SPEED_OF_LIGHT_MPS,
-                "doppler_hz": 2 * velocity_mps / config.waveform.wavelength_m,
-            }
-        )
-    targets.sort(key=lambda target: -(target["snr_db"] or 0))
-    return {"frame": frame, "frames": frames, "time_s": frame * period_s, "detections": targets}
+    targets = [
+        _target_truth(config, target, time_s)
+        for target in sorted(config.scene.targets, key=lambda target: -target.snr_db)
+        if target.appears_s <= time_s and (target.vanishes_s is None or time_s < target.vanishes_s)
+    ]
+    return {
+        "frame": frame,
+        "frames": frames,
+        "time_s": frame * period_s,
+        "detections": targets,
+        "objects": [target | {"detections": [index]} for index, target in enumerate(targets)],
+    }
+
+
+def _target_truth(config: Config, target: TargetConfig, time_s: float) -> dict[str, Any]:
+    velocity_mps = target.velocity_mps + target.acceleration_mps2 * time_s
+    approach_m = (target.velocity_mps + velocity_mps) / 2 * time_s
+    range_m = target.range_m - (approach_m if config.scene.range_walk else 0)
+    angle_deg = target.angle_deg + target.angle_rate_deg_per_s * time_s
+    path_m, antennas, more = 2 * range_m, config.array.tx * config.array.rx, {}
+    if (baseline_m := config.bistatic.baseline_m) is not None:
+        outward = cmath.rect(1, math.radians(angle_deg))
+        transmitter_m = cmath.rect(baseline_m, math.radians(config.bistatic.transmitter_angle_deg))
+        leg_m, leg_rad = cmath.polar(range_m * outward - transmitter_m)
+        across_mps = range_m * math.radians(target.angle_rate_deg_per_s)
+        leg_mps = (complex(-velocity_mps, across_mps) * outward * cmath.rect(1, -leg_rad)).real
+        path_m, velocity_mps = range_m + leg_m - baseline_m, (velocity_mps - leg_mps) / 2
+        off_baseline_rad = leg_rad - cmath.phase(-transmitter_m)
+        sine = math.sin(math.radians(config.bistatic.direct_departure_deg) + off_baseline_rad)
+        departure_deg = math.degrees(math.asin(sine)) if config.array.tx > 1 else None
+        antennas, more = config.array.rx, {"extra_path_m": path_m, "departure_deg": departure_deg}
+    return {
+        "range_m": range_m,
+        "velocity_mps": velocity_mps,
+        "angle_deg": angle_deg if antennas > 1 else None,
+        "snr_db": target.snr_db,
+        "delay_s": path_m / SPEED_OF_LIGHT_MPS,
+        "doppler_hz": 2 * velocity_mps / config.waveform.wavelength_m,
+        **more,
+    }
 
 
 def full_scales(config: Config) -> dict[str, float]:
-    """Amplitudes that `tx`, `radar` and `link` stay below, for storing them as integers."""
-    echoes_db = [echo.snr_db for echo in (*config.scene.targets, *clutter(config))]
-    if config.scene.leakage_db is not None:
-        echoes_db.append(config.scene.leakage_db)
-    paths_db = [path.snr_db for path in link_paths(config)]
+    """Amplitudes that `tx`, `radar` and `link` stay below, for converters and integer files."""
+    scene, flaws = config.scene, config.scene.flaws
+    echoes_db = [
+        echo.snr_db + _SWELL_DB * (echo.kind != "point")
+        for echo in (*scene.targets, *clutter(config))
+    ]
+    if config.bistatic.enabled:
+        echoes_db.append(scene.direct_path_snr_db)
+    elif scene.leakage_db is not None:
+        echoes_db.append(scene.leakage_db)
+    paths_db = [path.snr_db + _SWELL_DB * path.fading for path in link_paths(config)]
     beam_gain = 1 if config.waveform.mode == "search" else config.array.tx
 
-    def received(levels_db: list[float]) -> float:
+    def received(levels_db: list[float], receiver: str) -> float:
+        if flaws.enabled and flaws.adc_bits and flaws.adc_full_scale_db is not None:
+            return 10 ** (flaws.adc_full_scale_db / 20)
+        others_db = [one.snr_db for one in scene.interferers if one.reaches in ("both", receiver)]
+        if flaws.enabled and flaws.dc_offset_db is not None:
+            others_db.append(flaws.dc_offset_db)
         in_phase = sum(10 ** (level_db / 20) for level_db in levels_db)
-        return _CREST_FACTOR * math.sqrt(config.scene.noise + beam_gain * in_phase**2) or 1.0
+        others = sum(10 ** (level_db / 10) for level_db in others_db)
+        return _CREST_FACTOR * math.sqrt(scene.noise + beam_gain * in_phase**2 + others) or 1.0
 
-    return {"tx": _CREST_FACTOR, "radar": received(echoes_db), "link": received(paths_db)}
+    return {
+        "tx": _CREST_FACTOR,
+        "radar": received(echoes_db, "radar"),
+        "link": received(paths_db, "link"),
+    }

@@ -1,30 +1,31 @@
 #pragma once
 
-#include "dsp/simulation/air/clock_resampler.h"
-#include "dsp/simulation/air/noise.h"
+#include "dsp/simulation/air/sent_history.h"
 
 #include <gnuradio/otfs_isac/channel_settings.h>
 
-#include <optional>
+#include <memory>
+#include <mutex>
 
 namespace gr::otfs_isac::dsp {
 
-/// The air between the transmit array and both receivers. It knows nothing of frames or prefixes.
+/// The radios and the air between the transmit array and both receivers. It knows nothing of
+/// frames.
 ///
-/// Output sample n is time n / sample rate, as input sample n is. A fractional delay is an ideal
-/// one over a window that reaches `guard_samples` to both sides of each block, which for a
-/// full-band signal is within -40 dB of the infinite one. The blocks lie at fixed times, so the
-/// output does not depend on how the input is cut. A moving echo falls silent once its delay is
+/// Output sample n is time n / sample rate, as input sample n is. The blocks lie at fixed times, so
+/// the output does not depend on how the input is cut. A moving echo falls silent once its delay is
 /// past twice the longest starting delay plus `spare_history_samples`, or well below zero.
 class Channel
 {
 public:
-    static constexpr size_t window_samples = 16384;
-    static constexpr size_t guard_samples = 2048;
-    static constexpr size_t block_samples = window_samples - 2 * guard_samples;
+    static constexpr size_t window_samples = air::window_samples;
+    static constexpr size_t block_samples = air::block_samples;
     static constexpr size_t spare_history_samples = 4096;
 
-    explicit Channel(ChannelSettings settings);
+    explicit Channel(const ChannelSettings& settings);
+    ~Channel();
+    Channel(const Channel&) = delete;
+    Channel& operator=(const Channel&) = delete;
 
     /// Takes up to `count` samples of each antenna, from `offset` on. Returns how many it took,
     /// which is fewer once it has enough for a block.
@@ -35,40 +36,42 @@ public:
     bool compute_block(bool input_ended);
 
     /// The last block computed.
-    const cf32* radar(size_t antenna) const { return d_radar[antenna].data() + guard_samples; }
-    size_t radar_samples() const { return d_radar_samples; }
-    const cf32* link() const { return d_link.data() + guard_samples; }
-    size_t link_samples() const { return d_link_samples; }
+    const cf32* radar(size_t antenna) const;
+    size_t radar_samples() const;
+    const cf32* link(size_t antenna = 0) const;
+    size_t link_samples() const;
 
-    const ChannelSettings& settings() const { return d_settings; }
+    /// From the next block on, the scene is this one, at the time that the stream has reached.
+    /// Any thread may call it. It throws std::invalid_argument, and changes nothing, if the scene
+    /// is not valid or has another carrier, sample rate or number of antennas.
+    void set_scene(const ChannelSettings& settings);
+
+    /// Says that the input of this antenna has been scaled by `amplitude`, for a gain that really
+    /// comes after the transmitter's flaws. They then keep their level beside the signal.
+    void set_transmit_gain(size_t antenna, float amplitude);
+
+    /// Forgets the stream, and starts the present scene again at time 0.
+    void restart();
+
+    /// The first scene, for what cannot change.
+    const ChannelSettings& settings() const { return d_first_settings; }
 
 private:
-    /// Leaves the ray's window in d_ray, as one antenna at the origin hears it. False if silent.
-    bool trace(const Ray& ray);
-    void delay_ray(double fraction_samples, double drift_per_sample);
-    double sine_of_angle(const Ray& ray) const;
-    void compute_radar();
-    void compute_link();
+    struct Scene;
 
-    ChannelSettings d_settings;
-    Fft d_fft{window_samples};
-    std::optional<ClockResampler> d_link_clock;
-    std::optional<PhaseNoise> d_phase_noise;
-    std::vector<AlignedVector<cf32>> d_front_end_responses;
+    void adopt_next_scene();
 
-    size_t d_history_samples;
-    std::vector<AlignedVector<cf32>> d_input; ///< The history, then the block's window
-    size_t d_input_filled;
+    ChannelSettings d_first_settings;
+    std::unique_ptr<Scene> d_scene;
+    std::mutex d_next_mutex;
+    std::unique_ptr<Scene> d_next_scene;
+
+    std::vector<air::Samples> d_input; ///< The window
+    std::vector<float> d_transmit_gains;
+    air::SentHistory d_sent;
+    size_t d_input_filled = air::guard_samples;
     uint64_t d_written = 0;
     uint64_t d_block_start = 0;
-
-    AlignedVector<cf32> d_ray = AlignedVector<cf32>(window_samples);
-    AlignedVector<cf32> d_slope = AlignedVector<cf32>(window_samples);
-    AlignedVector<cf32> d_spectrum = AlignedVector<cf32>(window_samples);
-    AlignedVector<cf32> d_link = AlignedVector<cf32>(window_samples);
-    std::vector<AlignedVector<cf32>> d_radar;
-    size_t d_radar_samples = 0;
-    size_t d_link_samples = 0;
 };
 
 } // namespace gr::otfs_isac::dsp

@@ -38,7 +38,7 @@ def command(
     """Send frames through the configuration's scene, and write what each antenna saw.
 
     DIR gets the SigMF recordings `tx`, `radar` and `link`, and `truth.jsonl`, which has the
-    targets of each dwell in the shape of a report.
+    targets of each dwell in the shape of a report. With [bistatic], `radar` is the second node's.
 
     \b
     Example:
@@ -56,7 +56,7 @@ def command(
     if not bare and (refusal := link_refusal(config)):
         warn(f"sending bare frames, which carry no link: {refusal}")
         bare = True
-    channels = {"tx": config.array.tx, "radar": config.array.rx, "link": 1}
+    channels = {"tx": config.array.tx, "radar": config.array.rx, "link": config.scene.link_antennas}
     scales = full_scales(config) if sample_format == "ci16_le" else dict.fromkeys(channels, 1.0)
     folder, steps = Path(output), simulate_frames(config, frames, bare)
     first_step = next(steps)  # A scene that cannot be simulated fails before anything is written.
