@@ -99,7 +99,7 @@ RUN_SHIPPED = """
 import time
 from PyQt5 import QtWidgets
 from gnuradio import blocks
-from gnuradio.otfs_isac.messages import from_pmt
+from gnuradio.otfs_isac.support.messages import from_pmt
 from auto_mode import auto_mode
 
 application = QtWidgets.QApplication(["", "-platform", "offscreen"])

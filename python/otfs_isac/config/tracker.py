@@ -17,22 +17,25 @@ class TrackerConfig(Section):
         "Typical speed of a new target across the line of sight.", 30.0, minimum=0, maximum=1e5
     )
     gate_deviations: float = key(
-        "A detection can join a track within this Mahalanobis distance.", 4.5, above=0, maximum=1e3
+        "An object can join a track within this Mahalanobis distance.", 4.5, above=0, maximum=1e3
     )
     deviation_floor_cells: float = key(
-        "Added in quadrature to each detection's deviations, as a share of a resolution cell.",
+        "Added in quadrature to each object's deviations, as a share of a resolution cell.",
         0.02,
         minimum=1e-6,
         maximum=1e3,
     )
     confirm_hits: int = key(
-        "Detections that confirm a track. Two misses in a row before then discard it.",
+        "Sightings that confirm a track. Two misses in a row before then discard it.",
         3,
         minimum=1,
         maximum=1000,
     )
     delete_misses: int = key(
-        "Reports in a row without a detection that end a track.", 5, minimum=1, maximum=100_000
+        "Reports in a row without its object that end a track, unless it is hidden.",
+        5,
+        minimum=1,
+        maximum=100_000,
     )
     coast_s: float = key(
         "A track also ends after this long unseen, or `delete_misses` dwells if that is longer.",

@@ -3,6 +3,7 @@
 import math
 import tempfile
 import threading
+from collections import deque
 from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
@@ -23,10 +24,12 @@ from ..radar import Radar, Report
 from ..simulation.closed_loop import link_refusal
 from ..support.errors import InputError
 from ..support.messages import from_pmt, to_pmt
+from ..tracking import Tracker
 
 ANGLES_DEG = np.linspace(-90, 90, 1441)
 _MOST_PACKETS = 200
 _MOST_SPECTRA = 6
+_MOST_DWELLS = 2000
 _POLL_S = 0.1
 _MAILBOX_MESSAGES = 1024
 
@@ -40,13 +43,24 @@ class LinkOutcome:
 
 
 @dataclass(frozen=True)
+class History:
+    reports: list[Report]
+    spectrogram: list[tuple[float, NDArray[Any]]]  # A dwell's time, and each velocity's peak
+
+
+@dataclass(frozen=True)
 class Outcome:
     """The last report, with what is shown of it. `link` is None where the scene has no link."""
 
     report: Report
     power_map: dict[str, Any]
-    angle_spectra: list[tuple[Report, NDArray[Any]]]  # A detection, over ANGLES_DEG
+    angle_spectra: list[tuple[Report, NDArray[Any]]]  # An object, over ANGLES_DEG
     link: LinkOutcome | None
+    history: History | None  # In place of the angle spectra, where `shows_motion`
+
+
+def shows_motion(config: Config) -> bool:
+    return config.radar.tracking and config.waveform.mode != "auto"
 
 
 class _Loopback(gr.top_block):
@@ -56,6 +70,7 @@ class _Loopback(gr.top_block):
         self._mailboxes: dict[str, mailbox] = {}
         self._files = []
         self.packets: list[bytes] = []
+        self.spectrogram: deque[tuple[float, NDArray[Any]]] = deque(maxlen=_MOST_DWELLS)
         has_format = link_refusal(config) is None
         self.has_link = has_format and bool(link_paths(config))
         if has_format:
@@ -76,9 +91,10 @@ class _Loopback(gr.top_block):
             streams.append((head, 0))
         streams += [(channel, antenna) for antenna in range(config.array.rx)]
         for port, stream in enumerate(streams):
-            self._files.append(stock.file_sink(gr.sizeof_gr_complex, str(folder / str(port))))
             self.connect(stream, (self.radar, port))
-            self.connect(stream, self._files[-1])
+            if not shows_motion(config):
+                self._files.append(stock.file_sink(gr.sizeof_gr_complex, str(folder / str(port))))
+                self.connect(stream, self._files[-1])
         self._collect(self.radar, "map")
         if config.waveform.mode == "auto":
             tracker, controller = blocks.tracker(config), blocks.beam_controller(config)
@@ -109,6 +125,11 @@ class _Loopback(gr.top_block):
         self._mailboxes[port] = mailbox(_MAILBOX_MESSAGES)
         self.msg_connect(block, port, self._mailboxes[port], "in")
 
+    def _spectrogram_column(self, message: Any) -> tuple[float, NDArray[Any]]:
+        values = from_pmt(message)
+        power = np.reshape(values["power"], (len(values["velocity_mps"]), -1))
+        return values["frame"] * self._config.waveform.frame_duration_s, power.max(axis=1)
+
     def run_to_end(self, advance: Callable[[float], None]) -> dict[str, list[Any]]:
         """Each port's messages. Of the large ones, only the last is kept."""
         messages: dict[str, list[Any]] = {port: [] for port in self._mailboxes}
@@ -121,7 +142,10 @@ class _Loopback(gr.top_block):
                 waiter.join(_POLL_S)
                 running = waiter.is_alive()
                 for port, kept in messages.items():
-                    kept += self._mailboxes[port].take()
+                    new = self._mailboxes[port].take()
+                    kept += new
+                    if port == "map" and shows_motion(self._config):
+                        self.spectrogram += map(self._spectrogram_column, new)
                     if port in ("map", "symbols"):
                         del kept[:-1]
                 processed = self.radar.frames_processed()
@@ -143,9 +167,13 @@ def run_loopback(config: Config, frames: int, advance: Callable[[float], None]) 
         if not messages["map"]:
             raise InputError(f"{frames} frames gave the radar no whole frame; send more")
         power_map = from_pmt(messages["map"][-1])
-        reports = map(from_pmt, reversed(messages["reports"]))
-        report = next(report for report in reports if report["frame"] == power_map["frame"])
-        spectra = _angle_spectra(config, report, Path(name))
+        reports = [from_pmt(message) for message in messages["reports"]]
+        history = None
+        if shows_motion(config):
+            reports = list(map(Tracker(config).update, reports))
+            history = History(reports, list(flowgraph.spectrogram))
+        report = next(one for one in reversed(reports) if one["frame"] == power_map["frame"])
+        spectra = [] if history else _angle_spectra(config, report, Path(name))
     link = None
     if flowgraph.has_link:
         symbols = [from_pmt(pmt.cdr(pdu)) for pdu in messages["symbols"]]
@@ -155,13 +183,13 @@ def run_loopback(config: Config, frames: int, advance: Callable[[float], None]) 
             statistics=[from_pmt(message) for message in messages["statistics"]],
             symbols=symbols[0] if symbols else np.empty(0, np.complex64),
         )
-    return Outcome(report, power_map, spectra, link)
+    return Outcome(report, power_map, spectra, link, history)
 
 
 def _angle_spectra(
     config: Config, report: Report, folder: Path
 ) -> list[tuple[Report, NDArray[Any]]]:
-    """One for each cell with a detection, from a second pass over the report's dwell."""
+    """One for each cell with an object, from a second pass over the report's dwell."""
     if config.array.tx * config.array.rx == 1:
         return []
     start = report["frame"] * config.waveform.frame_samples
@@ -177,7 +205,7 @@ def _angle_spectra(
     range_cell_m = config.waveform.range_resolution_m
     velocity_cell_mps = config.radar.velocity_resolution_mps(config.waveform)
     cells: list[Report] = []
-    for found in report["detections"]:
+    for found in report["objects"]:
         if not any(
             abs(found["range_m"] - cell["range_m"]) < range_cell_m / 2
             and abs(found["velocity_mps"] - cell["velocity_mps"]) < velocity_cell_mps / 2

@@ -1,4 +1,4 @@
-"""The demo's picture: the map with truth and detections, angle spectra, and the constellation."""
+"""The demo's picture: the map with truth and objects, angles or motion, and the constellation."""
 
 from pathlib import Path
 from typing import Any
@@ -8,7 +8,9 @@ from matplotlib.figure import Figure
 
 from ..config import Config
 from ..radar import Report
+from ..tracking.geometry import geometry_of
 from .loopback import ANGLES_DEG, Outcome
+from .motion import draw_micro_doppler, draw_plan
 
 _SPECTRUM_DEPTH_DB = 45
 
@@ -18,10 +20,15 @@ def _decibels(power: Any) -> Any:
 
 
 def save_picture(config: Config, targets: list[Report], outcome: Outcome, path: Path) -> None:
-    figure = Figure(figsize=(14, 4.3), layout="constrained")
-    map_axes, angle_axes, link_axes = figure.subplots(1, 3, width_ratios=(1.45, 1.2, 1))
+    figure = Figure(figsize=(12, 8) if outcome.history else (14, 4.3), layout="constrained")
+    if outcome.history:
+        map_axes, plan_axes, time_axes, link_axes = figure.subplots(2, 2).flat
+        draw_plan(plan_axes, config, outcome.history)
+        draw_micro_doppler(time_axes, outcome.history, outcome.power_map["velocity_mps"])
+    else:
+        map_axes, angle_axes, link_axes = figure.subplots(1, 3, width_ratios=(1.45, 1.2, 1))
+        _draw_angles(angle_axes, targets, outcome)
     _draw_map(map_axes, config, targets, outcome)
-    _draw_angles(angle_axes, targets, outcome)
     _draw_constellation(link_axes, config, outcome)
     figure.savefig(path, format="png", dpi=100)
 
@@ -39,16 +46,18 @@ def _draw_map(axes: Any, config: Config, targets: list[Report], outcome: Outcome
         vmax=max(power_db.max(), floor_db + 10),
     )
     axes.figure.colorbar(image, ax=axes, label="Power over the floor (dB)")
-    detections = outcome.report["detections"]
+    geometry, objects = geometry_of(config), outcome.report["objects"]
     for entries, style in (
         (targets, {"marker": "o", "ms": 13, "mfc": "none", "mec": "white", "label": "truth"}),
-        (detections, {"marker": "x", "ms": 6, "mec": "red", "label": "detected"}),
+        (outcome.report["detections"], {"marker": ".", "ms": 3, "c": "k", "label": "detection"}),
+        (objects, {"marker": "x", "ms": 7, "mec": "red", "label": "object"}),
     ):
-        places = ([entry[key] for entry in entries] for key in ("range_m", "velocity_mps"))
-        axes.plot(*places, linestyle="none", **style)
-    farthest_m = max((entry["range_m"] for entry in targets + detections), default=ranges_m[-1])
+        depths_m = [geometry.depth_m(entry) for entry in entries]
+        axes.plot(depths_m, [entry["velocity_mps"] for entry in entries], linestyle="none", **style)
+    farthest_m = max(map(geometry.depth_m, targets + objects), default=ranges_m[-1])
     shown_m = min(ranges_m[-1], 1.3 * farthest_m + 5 * config.waveform.range_resolution_m)
-    axes.set(title="Range-velocity map", xlabel="Range (m)", ylabel="Velocity, approaching (m/s)")
+    axes.set(title="Range-velocity map", ylabel="Velocity, approaching (m/s)")
+    axes.set_xlabel(f"{geometry.depth_label.capitalize()} (m)")
     axes.set_xlim(right=max(shown_m, config.waveform.range_resolution_m))
     axes.legend(loc="upper right", labelspacing=0.9, facecolor="0.6", fontsize=9)
 

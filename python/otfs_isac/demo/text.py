@@ -1,4 +1,4 @@
-"""The demo's results as text: truth beside detections, and the link's errors."""
+"""The demo's results as text: truth beside objects, and the link's errors."""
 
 from collections.abc import Iterator
 from statistics import median
@@ -17,29 +17,37 @@ _COLUMNS = {
 
 
 def pair_up(
-    config: Config, targets: list[Report], detections: list[Report]
+    config: Config, targets: list[Report], objects: list[Report]
 ) -> list[tuple[Target | None, Target | None]]:
-    """Each target with the nearest free detection within a resolution cell, then the extra ones."""
-    found = match(config, targets, detections, gate_cells=1, aliases=True)
-    extra = [one for one in detections if not any(one is other for other in found)]
+    """Each target with the nearest free object within a resolution cell, then the extra ones."""
+    found = match(config, targets, objects, gate_cells=1, aliases=True)
+    extra = [one for one in objects if not any(one is other for other in found)]
     return [*zip(targets, found, strict=True), *((None, one) for one in extra)]
 
 
 def radar_lines(config: Config, targets: list[Report], report: Report) -> Iterator[str]:
-    pairs = pair_up(config, targets, report["detections"])
+    pairs = pair_up(config, targets, report["objects"])
     found = sum(None not in pair for pair in pairs)
     yield (
         f"Radar ({config.radar.method}), frame {report['frame']}: "
-        f"{found} of {len(targets)} targets found, {len(report['detections']) - found} extra"
+        f"{found} of {len(targets)} targets found, {len(report['objects']) - found} extra"
     )
     yield "".join(f"{title:>20}" for title in _COLUMNS.values())
     yield f"{'truth':>11}{'found':>9}" * len(_COLUMNS)
     for pair in pairs:
-        yield "".join(
+        cells = "".join(
             "{:>11}{:>9}".format(*(_shown(entry, key) for entry in pair)) for key in _COLUMNS
         )
+        parts = len(pair[1]["detections"]) if pair[1] else 0
+        yield cells + (f"   {parts} parts" if parts > 1 else "")
+    if tracks := report.get("tracks"):
+        yield f"Tracks: {', '.join(map(_track_text, tracks))}"
     if report["beamformed"]:
         yield "The SNRs found include the beam's gain."
+
+
+def _track_text(track: Report) -> str:
+    return f"{track['id']} at {_shown(track, 'range_m')} m"
 
 
 def _shown(entry: Target | None, key: str) -> str:

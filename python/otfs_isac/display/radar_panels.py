@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from ..config import Config
 from ..radar import RadarMap
 from ..support.messages import from_pmt
+from ..tracking.geometry import geometry_of, objects_of
 from .style import FAINT, POINTS, TEXT, TRACK_COLOURS, ImagePanel, Panel
 
 Report = dict[str, Any]
@@ -42,7 +43,13 @@ def _edges(centres: NDArray[Any]) -> tuple[float, float]:
 
 class MapPanel(ImagePanel):
     def __init__(self, config: Config) -> None:
-        super().__init__("Range and velocity", "range (m)", "approaching at (m/s)")
+        geometry = geometry_of(config)
+        super().__init__(
+            "Range and velocity", f"{geometry.depth_label} (m)", "approaching at (m/s)"
+        )
+        self._geometry = geometry
+        self._parts = pg.ScatterPlotItem(size=4, pen=None, brush=POINTS)
+        self.plot_item.addItem(self._parts)
         self._marks = pg.ScatterPlotItem(size=16, pen=pg.mkPen("w", width=1.2), brush=None)
         self.plot_item.addItem(self._marks)
         self._extent: tuple[Any, Any] | None = None
@@ -55,8 +62,10 @@ class MapPanel(ImagePanel):
             self.plot_item.setRange(xRange=extent[0], yRange=extent[1], padding=0)
 
     def show_report(self, report: Report) -> None:
-        found = report["detections"]
-        self._marks.setData([d["range_m"] for d in found], [d["velocity_mps"] for d in found])
+        """Rings each object, and dots the detections."""
+        for item, found in ((self._marks, objects_of(report)), (self._parts, report["detections"])):
+            depths_m = [self._geometry.depth_m(entry) for entry in found]
+            item.setData(depths_m, [entry["velocity_mps"] for entry in found])
 
 
 class SpectrogramPanel(ImagePanel):
@@ -90,23 +99,18 @@ class SpectrogramPanel(ImagePanel):
             self.plot_item.setXRange(*times_s, padding=0)
 
 
-def _position_m(entry: dict[str, Any]) -> tuple[float, float]:
-    """Along the array, and out from it. Without an angle, a target is drawn at broadside."""
-    angle_rad = math.radians(entry["angle_deg"] or 0)
-    return entry["range_m"] * math.sin(angle_rad), entry["range_m"] * math.cos(angle_rad)
-
-
 def _colour(track_id: int) -> str:
     return TRACK_COLOURS[track_id % len(TRACK_COLOURS)]
 
 
 def _legend_line(track: dict[str, Any]) -> str:
-    text = f"{track['id']:d}: {track['range_m']:.1f} m, {track['velocity_mps']:+.1f} m/s"
+    place = "no position" if track["range_m"] is None else f"{track['range_m']:.1f} m"
+    text = f"{track['id']:d}: {place}, {track['velocity_mps']:+.1f} m/s"
     return f'<span style="color: {_colour(track["id"])}">{text}</span>'
 
 
 class PlanPanel(Panel):
-    """The scene from above. The view widens to hold the farthest track."""
+    """Objects and tracks from above. The view widens to hold the farthest track."""
 
     def __init__(self, config: Config) -> None:
         super().__init__("From above", "along the array (m)", "broadside (m)")
@@ -115,6 +119,15 @@ class PlanPanel(Panel):
         self._points = pg.ScatterPlotItem(size=5, pen=None, brush=POINTS)
         self.plot_item.addItem(self._points)
         self.plot_item.plot([0], [0], symbol="t1", symbolBrush=TEXT, symbolPen=None)
+        self._geometry = geometry_of(config)
+        transmitter_m = self._geometry.transmitter_m()
+        if any(transmitter_m):
+            self.plot_item.plot(
+                *zip(transmitter_m), symbol="star", symbolBrush=TEXT, symbolPen=None
+            )
+            label = pg.TextItem("transmitter", color=TEXT, anchor=(0.5, 1.3))
+            label.setPos(*transmitter_m)
+            self.plot_item.addItem(label, ignoreBounds=True)
         self._legend = pg.LabelItem(justify="left", parent=self.plot_item.getViewBox())
         self._legend.anchor((0, 0), (0, 0))
         self._recent: deque[list[tuple[float, float]]] = deque(maxlen=_FADING_REPORTS)
@@ -122,19 +135,18 @@ class PlanPanel(Panel):
         self._tracks: list[dict[str, Any]] = []
         self._drawn: dict[int, tuple[Any, Any, Any]] = {}
         self._reach_m = 0.0
-        self._widen(10)
+        self._widen(max(10, math.hypot(*transmitter_m)))
 
     def add_report(self, report: Report) -> None:
-        self._recent.append([_position_m(entry) for entry in report["detections"]])
+        places = [at for at in map(self._geometry.position_m, objects_of(report)) if at]
+        self._recent.append(places)
         self._tracks = list(report.get("tracks", ()))[:_MOST_TRACKS]
-        self._trails = {
-            track["id"]: self._trails.get(track["id"]) or deque(maxlen=_TRAIL_REPORTS)
-            for track in self._tracks
-        }
-        for track in self._tracks:
-            self._trails[track["id"]].append(_position_m(track))
-        shown = report["tracks"] if "tracks" in report else report["detections"]
-        self._widen(max((entry["range_m"] for entry in shown), default=0))
+        heads = {t["id"]: at for t in self._tracks if (at := self._geometry.position_m(t))}
+        self._trails = {key: self._trails.get(key) or deque(maxlen=_TRAIL_REPORTS) for key in heads}
+        for track_id, head in heads.items():
+            self._trails[track_id].append(head)
+        shown = heads.values() if "tracks" in report else places
+        self._widen(max((math.hypot(*place) for place in shown), default=0))
 
     def redraw(self) -> None:
         points = np.reshape([point for found in self._recent for point in found], (-1, 2))
@@ -142,9 +154,9 @@ class PlanPanel(Panel):
         for gone in self._drawn.keys() - self._trails.keys():
             for item in self._drawn.pop(gone):
                 self.plot_item.removeItem(item)
-        for track in self._tracks:
-            trail, head, label = self._items(track["id"])
-            path = np.array(self._trails[track["id"]])
+        for track_id, places in self._trails.items():
+            trail, head, label = self._items(track_id)
+            path = np.array(places)
             trail.setData(*path.T)
             head.setData(*path[-1:].T)
             label.setPos(*path[-1])
@@ -174,4 +186,7 @@ class PlanPanel(Panel):
         lines += [np.array([0, reach * spoke]) for spoke in arc[::10]]
         outline = np.concatenate([np.append(line, complex(np.nan, np.nan)) for line in lines])
         self._rings.setData(outline.real, outline.imag)
-        self.plot_item.setRange(xRange=(-reach, reach), yRange=(0, 1.1 * reach), padding=0.02)
+        behind_m = min(0, 1.1 * self._geometry.transmitter_m()[1])
+        self.plot_item.setRange(
+            xRange=(-reach, reach), yRange=(behind_m, 1.1 * reach), padding=0.02
+        )

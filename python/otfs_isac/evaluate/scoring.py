@@ -39,7 +39,8 @@ def match(
     """Each target's detection, or None. The nearest pairs are made first, and none is used twice.
 
     A pair is under `gate_cells` apart in range, velocity and angle; `gate_deg` replaces that gate
-    in angle. With `aliases`, any of a detection's angle aliases will do.
+    in angle. With `aliases`, any of a detection's angle aliases will do. An object's spread
+    widens its gate in velocity.
     """
     range_m, velocity_mps, sine = gate_cells * cell_sizes(config)
 
@@ -52,7 +53,8 @@ def match(
         angles = [found["angle_deg"] or 0, *(found.get("angle_aliases_deg", ()) if aliases else ())]
         return max(
             abs(target["range_m"] - found["range_m"]) / range_m,
-            abs(target["velocity_mps"] - found["velocity_mps"]) / velocity_mps,
+            abs(target["velocity_mps"] - found["velocity_mps"])
+            / (velocity_mps + found.get("velocity_spread_mps", 0)),
             min(angle_gates(target["angle_deg"] or 0, angle) for angle in angles),
         )
 

@@ -2,6 +2,7 @@
 
 import csv
 import json
+from collections.abc import Iterator
 from typing import Any, TextIO
 
 from ..radar import Report
@@ -21,8 +22,15 @@ _CSV_COLUMNS = (
     "range_std_m",
     "velocity_std_mps",
     "angle_std_deg",
+    "object",
+    "parts",
+    "range_spread_m",
+    "velocity_spread_mps",
+    "extra_path_m",
+    "departure_deg",
 )
 _TABLE_DECIMALS = {"range_m": 2, "velocity_mps": 2, "angle_deg": 2, "snr_db": 1}
+_BISTATIC_NOTES = {"extra_path_m": "extra path {:z.2f} m", "departure_deg": "departure {:z.1f}°"}
 
 
 class JsonLines:
@@ -35,7 +43,10 @@ class JsonLines:
 
 
 class Csv:
-    """A row for each detection and each track, and one of kind `none` for an empty report."""
+    """A row for each detection, object and track, and one of kind `none` for an empty report.
+
+    `object` numbers a report's objects from 0, and says which one each detection is part of.
+    """
 
     def __init__(self, file: TextIO) -> None:
         self._file = file
@@ -45,13 +56,24 @@ class Csv:
         self._writer.writeheader()
 
     def add(self, report: Report) -> None:
-        rows = [{**entry, "kind": "detection"} for entry in report["detections"]]
+        objects = list(enumerate(report.get("objects", ())))
+        owners = {part: number for number, entry in objects for part in entry["detections"]}
+        rows = [
+            {**entry, "kind": "detection", "object": owners.get(index)}
+            for index, entry in enumerate(report["detections"])
+        ]
+        rows += [
+            {**entry, "kind": "object", "object": number, "parts": len(entry["detections"])}
+            for number, entry in objects
+        ]
         rows += [{**entry, "kind": "track"} for entry in report.get("tracks", ())]
         self._writer.writerows({**report, **row} for row in rows or [{"kind": "none"}])
         self._file.flush()
 
 
 class Table:
+    """A line for each object, followed by its parts if it has several, and one for each track."""
+
     def __init__(self, file: TextIO) -> None:
         self._file = file
         self._line("frame", "time (s)", ["range (m)", "velocity (m/s)", "angle (°)", "SNR (dB)"])
@@ -62,13 +84,35 @@ class Table:
         self._file.write(f"{line}  {note}".rstrip() + "\n")
 
     def add(self, report: Report) -> None:
-        rows = [(_cells(entry), "") for entry in report["detections"]] or [([], "  nothing found")]
-        rows += [(_cells(entry), f"track {entry['id']}") for entry in report.get("tracks", ())]
+        found = [_row(*named) for named in _objects_and_parts(report)] or [([], "  nothing found")]
+        rows = found + [_row(entry, f"track {entry['id']}") for entry in report.get("tracks", ())]
         heading = str(report["frame"]), f"{report['time_s']:.6f}"
         for cells, note in rows:
             self._line(*heading, cells, note)
             heading = "", ""
         self._file.flush()
+
+
+def _objects_and_parts(report: Report) -> Iterator[tuple[dict[str, Any], str]]:
+    if "objects" not in report:
+        yield from ((entry, "") for entry in report["detections"])
+    for entry in report.get("objects", ()):
+        parts = entry["detections"]
+        if len(parts) == 1:
+            yield entry, ""
+        else:
+            yield entry, f"object, ±{entry['velocity_spread_mps']:.2f} m/s"
+            yield from ((report["detections"][part], "  part") for part in parts)
+
+
+def _row(entry: dict[str, Any], name: str) -> tuple[list[str], str]:
+    """A second node's entry also says what its two ends measured."""
+    notes = [
+        text.format(entry[key])
+        for key, text in _BISTATIC_NOTES.items()
+        if entry.get(key) is not None
+    ]
+    return _cells(entry), ", ".join(filter(None, [name, *notes]))
 
 
 def _cells(entry: dict[str, Any]) -> list[str]:

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -12,14 +12,28 @@ from ..config import Config
 from ..support.arrays import as_list
 from ..support.errors import InputError
 from . import kalman
+from .geometry import Geometry, geometry_of
+from .hiding import DOMINANT_DB, Hiding, Mask
 from .kalman import MEASURED, RANGE, SINE, Real
-from .measurements import Measurements, on_lobe, read_detections, whole_number
+from .measurements import (
+    Measurements,
+    check_lobes,
+    entries,
+    measure,
+    on_lobe,
+    parts,
+    read_objects,
+    whole_number,
+)
 
 Indices = NDArray[np.intp]
 
 TENTATIVE_MISSES = 2
 _OUTSIDE_GATE = 1e9
 _NEAREST_RANGE_M = 1.0
+_LEVEL_STD_DB = 4.0  # A walker's SNR changes by about this much from dwell to dwell.
+_STEADY_SHARE = 0.1  # Of the typical acceleration, for a target that keeps its course
+_LEVEL_DWELLS = 8  # A track's level is the mean over about so many.
 
 
 @dataclass
@@ -27,7 +41,11 @@ class _Track:
     """What is known of a target beside its filter."""
 
     has_angle: bool
-    snr_db: float | None
+    last: Mapping[str, Any]
+    """Its last object or detection, and that one's variances."""
+    variances: Real
+    level_db: float
+    """Its mean SNR, or NaN."""
     lobe_offsets: Real
     """Shifts of the sine that fit all its detections as well; empty once the lobe is known."""
     seen_s: float
@@ -36,15 +54,20 @@ class _Track:
     hits: int = 1
     misses: int = 0
     misses_in_view: int = 0
+    excused: int = 0
+    """How many of `misses` it was hidden for."""
+    corrected: tuple[float, Real] | None = None
+    """The time and the covariance of its last correction."""
 
 
 class Tracker:
     """Turns radar reports into tracks with stable ids.
 
-    Each target has a Kalman filter fed with its detections' range, radial velocity and angle,
-    weighted by their own deviations. Detections inside the gates are assigned for the greatest
+    Each target has a Kalman filter fed with its objects' depth, radial velocity and angle,
+    weighted by their own deviations. Objects inside the gates are assigned for the greatest
     joint likelihood, to confirmed tracks first. Time comes from each report's `frame`, so a
-    replay gives the same tracks at any speed, and dwells may be missing.
+    replay gives the same tracks at any speed, and dwells may be missing. A track that is hidden,
+    in or behind another object, coasts. A report with no `objects` is followed by its detections.
     """
 
     def __init__(self, config: Config) -> None:
@@ -53,7 +76,11 @@ class Tracker:
         self._solve = linear_sum_assignment
         self._settings = config.tracker
         self._cell = resolution_cell(config)
+        self._geometry = geometry_of(config)
+        self._hiding = Hiding(config, self._cell)
         self._model = motion_model(config)
+        steady_mps2 = _STEADY_SHARE * self._model.acceleration_mps2
+        self._steady = replace(self._model, acceleration_mps2=steady_mps2)
         self._frame_s = config.waveform.frame_duration_s
         dwell_s = config.radar.frames_per_dwell * self._frame_s
         self._coast_s = max(self._settings.coast_s, self._settings.delete_misses * dwell_s)
@@ -72,17 +99,19 @@ class Tracker:
         """A copy of `report` with `tracks`: the confirmed targets, in order of id.
 
         Each has `id`, `range_m`, `velocity_mps`, `angle_deg`, the deviations of those three,
-        `angle_aliases_deg` while its lobe is unknown, the `snr_db` of its last detection, and
-        `misses`, the reports since then. A detection with aliases gets its track's lobe as its
-        `angle_deg`. A malformed report, or one that is not later than the last, raises InputError
-        and changes nothing.
+        `angle_aliases_deg` while its lobe is unknown, the `snr_db` of its last object, and
+        `misses`, the reports since then. An object with aliases, and its parts, get its track's
+        lobe as `angle_deg`. A malformed report, or one that is not later than the last, raises
+        InputError and changes nothing.
         """
         if not isinstance(report, Mapping):
             raise InputError(f"a report must be a dictionary, not {type(report).__name__}")
         frame = whole_number(report.get("frame"), "a report's frame")
-        found = read_detections(
-            report.get("detections"), self._cell, self._settings.deviation_floor_cells
-        )
+        detections, objects = entries(report, "detections"), read_objects(report)
+        targets = detections if objects is None else objects
+        found = measure(targets, self._geometry, self._cell, self._settings.deviation_floor_cells)
+        if objects is not None:
+            check_lobes(detections)
         if self._frame is not None:
             if frame <= self._frame:
                 raise InputError(
@@ -100,29 +129,85 @@ class Tracker:
         for track in self._tracks:
             track.misses += 1
             track.misses_in_view = track.misses_in_view + 1 if in_view else 0
-        used = self._associate(found, now_s)
+        weigh_levels = objects is not None and not report.get("beamformed")
+        rows, columns = self._associate(found, weigh_levels, now_s)
+        taken = set(as_list(columns))
+        if objects is not None:
+            rows, columns = self._excuse_hidden(found, rows, columns, now_s)
+        sines = self._correct(found, targets, rows, columns, now_s)
         self._keep([self._alive(track) for track in self._tracks])
-        self._start(found, [i for i in range(len(found.values)) if i not in used], now_s)
+        self._start(found, targets, [i for i in range(len(targets)) if i not in taken], now_s)
         for track in self._tracks:
             if track.id is None and track.hits >= self._settings.confirm_hits:
                 track.id = self._next_id
                 self._next_id += 1
-        detections = [
-            on_lobe(detection, used[index]) if index in used else detection
-            for index, detection in enumerate(report["detections"])
-        ]
-        return {**report, "detections": detections, "tracks": self._confirmed()}
+        return {**report, **_on_lobes(detections, objects, sines), "tracks": self._confirmed()}
 
-    def _associate(self, found: Measurements, now_s: float) -> dict[int, float]:
-        """Corrects each track that has a detection. Returns their sines, by that detection."""
+    def _associate(
+        self, found: Measurements, weigh_levels: bool, now_s: float
+    ) -> tuple[Indices, Indices]:
+        """Which tracks take which objects."""
         if not self._tracks or not len(found.values):
+            return np.zeros(0, np.intp), np.zeros(0, np.intp)
+        innovations, _ = self._innovations(found)
+        squares, log_sizes = kalman.distances(innovations, self._covariances, found.variances)
+        gate = self._settings.gate_deviations**2
+        costs = squares + log_sizes
+        for row, track in enumerate(self._tracks):
+            if track.excused and track.corrected:
+                # It has as likely kept its course as changed it. Otherwise nothing would be known.
+                since_s, covariance = now_s - track.corrected[0], track.corrected[1][None]
+                _, steady = self._steady.predict(self._states[[row]], covariance, since_s)
+                if_steady = np.add(*kalman.distances(innovations[[row]], steady, found.variances))
+                costs[row] = np.minimum(costs[row], if_steady[0])
+        if weigh_levels:
+            # Echoes fade, so a level can settle a doubt but never shuts a gate.
+            surprise = ((found.snrs_db - self._levels_db()[:, None]) / _LEVEL_STD_DB) ** 2
+            costs += np.minimum(np.nan_to_num(surprise), gate)
+        return self._assign(np.where(squares <= gate, costs, _OUTSIDE_GATE))
+
+    def _levels_db(self) -> Real:
+        return np.array([track.level_db for track in self._tracks])
+
+    def _excuse_hidden(
+        self, found: Measurements, rows: Indices, columns: Indices, now_s: float
+    ) -> tuple[Indices, Indices]:
+        """Excuses the misses of hidden tracks, and returns the pairs that can be trusted.
+
+        A track may hide for as many reports as it has been seen in. An object that holds two
+        targets lies between them, so it corrects its track only if that one dominates.
+        """
+        missed: Mask = np.array(
+            [t.id is not None and t.excused < t.hits for t in self._tracks], bool
+        )
+        missed[rows] = False
+        if not missed.any():
+            return rows, columns
+        levels_db, variances = self._levels_db(), np.array([t.variances for t in self._tracks])
+        merged = self._hiding.merged(self._states, variances, found) & missed[:, None]
+        outshone = self._hiding.outshone(self._states, levels_db, found)
+        hidden = missed & ((merged | outshone).any(axis=1) | self._hiding.static(self._states))
+        rivals = merged[:, columns] & (levels_db[:, None] + DOMINANT_DB > levels_db[rows])
+        shared = rivals.any(axis=0)
+        hidden[rows[shared]] = True
+        for row in as_list(rows[shared]):
+            self._tracks[row].seen_s = now_s
+        for row in as_list(np.flatnonzero(hidden)):
+            self._tracks[row].excused += 1
+        return rows[~shared], columns[~shared]
+
+    def _correct(
+        self,
+        found: Measurements,
+        targets: list[Mapping[str, Any]],
+        rows: Indices,
+        columns: Indices,
+        now_s: float,
+    ) -> dict[int, float]:
+        """Corrects each of these tracks with its object. Returns their sines, by that object."""
+        if not rows.size:
             return {}
         innovations, lobe_shifts = self._innovations(found)
-        squares, log_sizes = kalman.distances(innovations, self._covariances, found.variances)
-        costs = np.where(
-            squares <= self._settings.gate_deviations**2, squares + log_sizes, _OUTSIDE_GATE
-        )
-        rows, columns = self._assign(costs)
         self._states[rows, SINE] += lobe_shifts[rows, columns]
         self._states[rows], self._covariances[rows] = kalman.correct(
             self._states[rows],
@@ -134,9 +219,12 @@ class Tracker:
         for row, column in zip(as_list(rows), as_list(columns), strict=True):
             track = self._tracks[row]
             track.hits += 1
-            track.misses = track.misses_in_view = 0
-            track.seen_s = now_s
-            track.snr_db = found.snrs_db[column]
+            track.misses = track.misses_in_view = track.excused = 0
+            track.seen_s, track.corrected = now_s, (now_s, self._covariances[row].copy())
+            track.last, track.variances = dict(targets[column]), found.variances[column]
+            track.level_db += (found.snrs_db[column] - track.level_db) / min(
+                track.hits, _LEVEL_DWELLS
+            )
             track.has_angle |= found.has_angle[column]
             if unambiguous[column] and found.has_angle[column]:
                 track.lobe_offsets = track.lobe_offsets[:0]
@@ -182,14 +270,17 @@ class Tracker:
             return track.misses < TENTATIVE_MISSES
         # A target may only be in the beam's shadow, so a search has to miss it as well.
         searches = min(self._settings.confirm_hits, self._settings.delete_misses)
-        return track.misses < self._settings.delete_misses or track.misses_in_view < searches
+        missed = track.misses - track.excused
+        return missed < self._settings.delete_misses or track.misses_in_view < searches
 
     def _keep(self, kept: list[bool]) -> None:
         if not all(kept):
             self._tracks = [track for track, keep in zip(self._tracks, kept, strict=True) if keep]
             self._states, self._covariances = self._states[kept], self._covariances[kept]
 
-    def _start(self, found: Measurements, new: list[int], now_s: float) -> None:
+    def _start(
+        self, found: Measurements, targets: list[Mapping[str, Any]], new: list[int], now_s: float
+    ) -> None:
         if not new:
             return
         states, covariances = self._model.start(found.values[new], found.variances[new])
@@ -199,13 +290,20 @@ class Tracker:
             offsets = found.lobes[index, 1:] - found.lobes[index, 0]
             offsets = offsets[np.isfinite(offsets)]
             self._tracks.append(
-                _Track(found.has_angle[index], found.snrs_db[index], offsets, now_s)
+                _Track(
+                    found.has_angle[index],
+                    dict(targets[index]),
+                    found.variances[index],
+                    found.snrs_db[index],
+                    offsets,
+                    now_s,
+                )
             )
 
     def _confirmed(self) -> list[dict[str, Any]]:
         deviations = as_list(np.sqrt(self._covariances.diagonal(axis1=1, axis2=2)))
         described = [
-            _describe(track, state, deviation)
+            _describe(self._geometry, track, state, deviation)
             for track, state, deviation in zip(
                 self._tracks, as_list(self._states), deviations, strict=True
             )
@@ -230,6 +328,22 @@ def motion_model(config: Config) -> kalman.MotionModel:
     )
 
 
+def _on_lobes(
+    detections: list[Mapping[str, Any]],
+    objects: list[Mapping[str, Any]] | None,
+    sines: dict[int, float],
+) -> dict[str, Any]:
+    """A report's lists, with each tracked entry on its track's lobe."""
+
+    def moved(listed: list[Mapping[str, Any]], sines: dict[int, float]) -> list[Mapping[str, Any]]:
+        return [on_lobe(one, sines[k]) if k in sines else one for k, one in enumerate(listed)]
+
+    if objects is None:
+        return {"detections": moved(detections, sines)}
+    of_parts = {part: sine for index, sine in sines.items() for part in parts(objects[index])}
+    return {"detections": moved(detections, of_parts), "objects": moved(objects, sines)}
+
+
 def _smallest(values: Real) -> Real:
     """The entry of least magnitude along the last axis, with its sign."""
     choice = np.abs(values).argmin(axis=-1)[..., None]
@@ -240,18 +354,21 @@ def _angle_deg(sine: float) -> float:
     return math.degrees(math.asin(min(max(sine, -1.0), 1.0)))
 
 
-def _describe(track: _Track, state: list[float], deviation: list[float]) -> dict[str, Any]:
+def _describe(
+    geometry: Geometry, track: _Track, state: list[float], deviation: list[float]
+) -> dict[str, Any]:
     sine = state[SINE]
     angle_std_deg = (_angle_deg(sine + deviation[SINE]) - _angle_deg(sine - deviation[SINE])) / 2
+    is_placed = track.has_angle and track.last.get("range_m") is not None
+    angle = (_angle_deg(sine), angle_std_deg) if is_placed else None
     return {
         "id": track.id,
-        "range_m": state[RANGE],
+        **geometry.place((state[RANGE], deviation[RANGE]), angle),
         "velocity_mps": state[kalman.VELOCITY],
         "angle_deg": _angle_deg(sine) if track.has_angle else None,
-        "range_std_m": deviation[RANGE],
         "velocity_std_mps": deviation[kalman.VELOCITY],
         "angle_std_deg": angle_std_deg if track.has_angle else None,
         "angle_aliases_deg": [_angle_deg(sine + offset) for offset in as_list(track.lobe_offsets)],
-        "snr_db": track.snr_db,
+        "snr_db": None if track.last.get("snr_db") is None else float(track.last["snr_db"]),
         "misses": track.misses,
     }

@@ -8,13 +8,18 @@ from ..terminal import progress_bar, warn
 
 _LEAST_FRAMES = 8
 _AUTO_MODE_DWELLS = 40
+_TRACKING_DWELLS = 20
 
 
 @click.command("demo", short_help="Run the simulated loopback, and draw it.")
 @click.argument(
     "config_name", metavar="[CONFIG]", default="paper-isi", shell_complete=complete_config
 )
-@click.option("--frames", type=click.IntRange(1), help="Frames to send. [default: 8, or a dwell]")
+@click.option(
+    "--frames",
+    type=click.IntRange(1),
+    help="Frames to send. [default: 8, a dwell, or 20 with tracking]",
+)
 @click.option(
     "--output", default="otfs-isac-demo.png", show_default=True, type=click.Path(), help="The PNG."
 )
@@ -22,13 +27,14 @@ _AUTO_MODE_DWELLS = 40
 def command(config_name: str, frames: int | None, output: str, overrides: tuple[str, ...]) -> int:
     """Send packets through the configuration's scene to the radar and the link receiver.
 
-    Prints the last dwell's detections beside the truth, and the link's errors. Exits 3 if packets
+    Prints the last dwell's objects beside the truth, and the link's errors. Exits 3 if packets
     were lost. CONFIG is paper-isi by default.
 
     \b
     Examples:
       otfs-isac demo
       otfs-isac demo indoor
+      otfs-isac demo people
     """
     from ...config import load_config
     from ...config.scene_layout import truth
@@ -39,7 +45,9 @@ def command(config_name: str, frames: int | None, output: str, overrides: tuple[
 
     config = load_config(config_name, overrides).changed({"radar.calibration": None})
     dwell = config.radar.frames_per_dwell
-    least_dwells = _AUTO_MODE_DWELLS if config.waveform.mode == "auto" else 1
+    least_dwells = _TRACKING_DWELLS if config.radar.tracking else 1
+    if config.waveform.mode == "auto":
+        least_dwells = _AUTO_MODE_DWELLS
     frames = frames or dwell * max(least_dwells, -(-_LEAST_FRAMES // dwell))
     with atomic_output(output) as picture:
         with progress_bar("Running", frames) as advance:

@@ -21,8 +21,9 @@ from stonesoup.types.state import GaussianState
 from stonesoup.updater.kalman import KalmanUpdater
 
 from ...config import Config
+from ...tracking.geometry import Geometry
 from ...tracking.kalman import MotionModel, Real
-from ...tracking.measurements import read_detections
+from ...tracking.measurements import measure
 from ...tracking.tracker import TENTATIVE_MISSES, motion_model, resolution_cell
 
 ASSOCIATORS = {
@@ -102,8 +103,11 @@ def follow(
 
 def _scan(config: Config, report: dict[str, Any]) -> tuple[datetime.datetime, set[Any]]:
     when = _EPOCH + datetime.timedelta(seconds=report["frame"] * config.waveform.frame_duration_s)
-    found = read_detections(
-        report["detections"], resolution_cell(config), config.tracker.deviation_floor_cells
+    found = measure(
+        report["detections"],
+        Geometry(),
+        resolution_cell(config),
+        config.tracker.deviation_floor_cells,
     )
     return when, {
         Detection(
