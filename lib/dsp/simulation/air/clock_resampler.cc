@@ -28,7 +28,7 @@ void ClockResampler::process(const cf32* window, double first_sample, cf32* outp
 {
     const size_t size = d_window_fft.size();
     d_window_fft.forward(window, d_spectrum.data());
-    delay_spectrum(d_spectrum.data(), size, -first_sample);
+    vectors::delay_spectrum(d_spectrum.data(), 1, -first_sample, d_spectrum.data(), size);
     for (size_t n = 0; n < size; ++n) {
         d_work[n] = d_spectrum[n < size / 2 ? n + size / 2 : n - size / 2] * d_input_chirp[n];
         d_work[size + n] = 0;

@@ -71,9 +71,9 @@ void Listener::listen(const SentHistory& sent, const Window& window, size_t samp
         Samples& heard = d_heard[antenna];
         filter(antenna);
         for (const Oscillator& oscillator : d_oscillators) {
-            for (size_t n = 0; n < window_samples; ++n) {
-                heard[n] *= std::conj(oscillator.phasors()[n]);
-            }
+            vectors::correlate_add(oscillator.phasors().data(), heard.data(), d_work.data(),
+                                   window_samples, false);
+            std::swap(heard, d_work);
         }
         if (!d_chains.empty()) {
             mix(d_chains[antenna], window.middle_s(), 1, heard, d_work);
@@ -110,9 +110,7 @@ void Listener::filter(size_t antenna)
         return;
     }
     d_fft.forward(d_heard[antenna].data(), d_work.data());
-    for (size_t bin = 0; bin < window_samples; ++bin) {
-        d_work[bin] *= d_filter_responses[antenna][bin];
-    }
+    multiply(d_work, d_filter_responses[antenna]);
     d_fft.inverse(d_work.data(), d_heard[antenna].data());
 }
 

@@ -5,6 +5,14 @@
 
 namespace gr::otfs_isac::dsp::air {
 
+RayTracer::RayTracer(const ChannelSettings& settings) : d_settings(settings)
+{
+    for (size_t bin = 0; bin < window_samples; ++bin) {
+        d_derivative[bin] =
+            cf32(0, float(-two_pi / window_samples) * float(signed_bin(bin, window_samples)));
+    }
+}
+
 void RayTracer::add(const Ray& ray, double offset_hz, const SentHistory& sent, const Window& window,
                     const std::vector<double>& positions_wavelengths, std::vector<Samples>& heard)
 {
@@ -65,18 +73,13 @@ void RayTracer::delay(double fraction_samples, double drift_per_sample, bool nee
         return;
     }
     d_fft.forward(d_signal.data(), d_spectrum.data());
-    delay_spectrum(d_spectrum.data(), window_samples, fraction_samples);
-    for (cf32& bin : d_spectrum) {
-        bin *= 1.0F / window_samples;
-    }
+    vectors::delay_spectrum(d_spectrum.data(), 1.0 / window_samples, fraction_samples,
+                            d_spectrum.data(), window_samples);
     d_fft.inverse(d_spectrum.data(), d_signal.data());
     if (!needs_slope) {
         return;
     }
-    for (size_t bin = 0; bin < window_samples; ++bin) {
-        d_spectrum[bin] *=
-            cf32(0, float(-two_pi / window_samples) * float(signed_bin(bin, window_samples)));
-    }
+    multiply(d_spectrum, d_derivative);
     d_fft.inverse(d_spectrum.data(), d_falling.data());
     // The delay moves by a small part of a sample within a block, so first order is enough.
     const auto drift = float(drift_per_sample);

@@ -17,7 +17,7 @@ public:
     static constexpr double earliest_delay_samples = -0.25 * guard_samples;
 
     /// `settings` must outlive it.
-    explicit RayTracer(const ChannelSettings& settings) : d_settings(settings) {}
+    explicit RayTracer(const ChannelSettings& settings);
 
     /// Adds the ray, shifted by `offset_hz`, to the window of each antenna in `heard`. A ray whose
     /// delay has left the history is silent.
@@ -31,7 +31,8 @@ private:
     Fft d_fft{window_samples};
     PartSum d_parts;
     Samples d_signal = Samples(window_samples);
-    Samples d_falling = Samples(window_samples); ///< Its derivative by the delay
+    Samples d_falling = Samples(window_samples);    ///< Its derivative by the delay
+    Samples d_derivative = Samples(window_samples); ///< The response that gives it
     Samples d_spectrum = Samples(window_samples);
 };
 

@@ -41,7 +41,8 @@ TransmitChains::TransmitChains(const ChannelSettings& settings)
     for (size_t bin = 0; bin < window_samples; ++bin) {
         d_sines[bin] = phasor(double(bin) / window_samples).imag();
     }
-    delay_spectrum(d_half_sample_delay.data(), window_samples, 0.5);
+    vectors::delay_spectrum(d_half_sample_delay.data(), 1, 0.5, d_half_sample_delay.data(),
+                            window_samples);
 }
 
 void TransmitChains::radiate(const std::vector<Samples>& input, const std::vector<float>& gains,
@@ -63,8 +64,8 @@ void TransmitChains::radiate(const std::vector<Samples>& input, const std::vecto
         if (!flaws.amplifiers.empty() && flaws.amplifiers[antenna].drive > 0) {
             amplify(flaws.amplifiers[antenna], drift, level);
         }
-        for (size_t n = 0; d_synthesiser && n < window_samples; ++n) {
-            d_signal[n] *= d_synthesiser->phasors()[n];
+        if (d_synthesiser) {
+            multiply(d_signal, d_synthesiser->phasors());
         }
         // The window before this one had the first guard further from its edge.
         std::copy(d_signal.begin() + guard_samples, d_signal.end(),

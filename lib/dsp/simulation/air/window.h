@@ -1,6 +1,7 @@
 #pragma once
 
 #include "dsp/math/fft.h"
+#include "dsp/math/kernels/vectors.h"
 
 #include <algorithm>
 #include <cmath>
@@ -49,9 +50,12 @@ enum RandomStream : uint64_t {
 
 inline void add_scaled(const cf32* input, cf32 weight, Samples& sum)
 {
-    for (size_t n = 0; n < window_samples; ++n) {
-        sum[n] += weight * input[n];
-    }
+    vectors::add_scaled(input, weight, sum.data(), window_samples);
+}
+
+inline void multiply(Samples& samples, const Samples& factors)
+{
+    vectors::multiply(samples.data(), factors.data(), samples.data(), window_samples);
 }
 
 } // namespace gr::otfs_isac::dsp::air
