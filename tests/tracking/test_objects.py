@@ -1,10 +1,14 @@
 import csv
 import io
+import time
 
 import numpy as np
+import pmt
 import pytest
+from gnuradio import blocks, gr, otfs_isac
 from gnuradio.otfs_isac import InputError, Tracker, load_config
 from gnuradio.otfs_isac.replay.text_formats import Csv, Table
+from gnuradio.otfs_isac.support.messages import from_pmt, to_pmt
 
 CONFIG = load_config("b210")
 FRAMES = CONFIG.radar.frames_per_dwell
@@ -117,3 +121,29 @@ def test_the_table_and_the_csv_show_objects_and_their_parts():
         ("object", "0", "2"),
         ("object", "1", "1"),
     ]
+
+
+def test_the_block_keeps_its_tracks_through_unlock_but_not_into_a_new_run():
+    top, block, store = gr.top_block(), otfs_isac.blocks.tracker(CONFIG), blocks.message_debug()
+    top.msg_connect(block, "reports", store, "store")
+
+    def ids(dwells):
+        wanted = store.num_messages() + len(dwells)
+        for k in dwells:
+            block._post(pmt.intern("reports"), to_pmt(report(k, walker(20, 1.3))))
+        while store.num_messages() < wanted:
+            time.sleep(0.01)
+        return [track["id"] for track in from_pmt(store.get_message(wanted - 1))["tracks"]]
+
+    top.start()
+    seen = [ids(range(3))]
+    top.lock()
+    top.unlock()
+    seen.append(ids([3]))
+    top.stop()
+    top.wait()
+    top.start()
+    seen.append(ids(range(3)))
+    top.stop()
+    top.wait()
+    assert seen == [[1], [1], [2]]

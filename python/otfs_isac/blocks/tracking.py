@@ -31,7 +31,21 @@ class _MessageBlock(gr.basic_block):
         self.dropped = 0
         self._output = pmt.intern(output)
         self.message_port_register_out(self._output)
+        self._last_frame, self._restarted = -1, False
         _KEPT.append(self)
+
+    def start(self) -> bool:
+        self._restarted = True
+        return True
+
+    def _begins_run(self, report: Any) -> bool:
+        """unlock() calls start() too, but only in a new run do the frames count from 0 again."""
+        frame = report.get("frame") if isinstance(report, dict) else None
+        if not isinstance(frame, int):
+            return False
+        begins = self._restarted and frame <= self._last_frame
+        self._last_frame, self._restarted = frame, False
+        return begins
 
     def _listen(self, name: str, handler: Callable[[Any], None]) -> None:
         port = pmt.intern(name)
@@ -68,11 +82,9 @@ class tracker(_MessageBlock):
         self._tracker = Tracker(config)
         self._listen("reports", self._update)
 
-    def start(self) -> bool:
-        self._tracker.reset()
-        return True
-
     def _update(self, report: Any) -> None:
+        if self._begins_run(report):
+            self._tracker.reset()
         self._publish(self._tracker.update(report))
 
 
@@ -95,7 +107,7 @@ class beam_controller(_MessageBlock):
     def start(self) -> bool:
         self._publish(self._first_windows)
         self._first_windows = None
-        return True
+        return super().start()
 
     def set_tradeoff(self, tradeoff: float | None) -> None:
         """Changes ρ while running. A bad value is logged, as a bad message is."""
@@ -103,6 +115,8 @@ class beam_controller(_MessageBlock):
             self._post(pmt.intern("control"), to_pmt({"tradeoff": tradeoff}))
 
     def _update(self, report: Any) -> None:
+        if self._begins_run(report):
+            self._publish(self._controller.reset())
         self._publish(self._controller.update(report))
 
     def _configure(self, changes: Any) -> None:

@@ -80,6 +80,12 @@ class BeamController:
             self._beam_since_frame = frame
         return self._search() if lost or self._search_is_due(frame) else self._steer()
 
+    def reset(self) -> Windows | None:
+        """Forgets the targets and searches, for a transmission that starts again."""
+        self._targets, was_steering = {}, self._beamformer is not None
+        windows = self._search()
+        return windows if was_steering else None
+
     def configure(self, changes: Mapping[str, Any]) -> Windows | None:
         """Changes keys of [design] while running, such as {"tradeoff": 0.8}.
 
