@@ -54,7 +54,8 @@ def _section_table(heading: str, name: str, section: Any) -> str:
         if is_list:
             kind = get_args(kind)[0]
         if issubclass(kind, Section):
-            nested.append(_section_table(f"[[{name}.{key}]]", f"{name}.{key}", kind))
+            title = f"[[{name}.{key}]]" if is_list else f"[{name}.{key}]"
+            nested.append(_section_table(title, f"{name}.{key}", kind))
             continue
         allowed = f"list of up to {rule.max_items}: " * is_list + _allowed(kind, rule)
         cells = (f"`{key}`", _default(rule, default), allowed, rule.doc)

@@ -15,14 +15,16 @@ public:
     static sptr make(RecordingLayout layout, bool repeat = false);
 };
 
-/// Records one input a channel as SigMF, with the tags `otfs_gap` and `otfs_delay` of input 0.
-/// The recording is closed when the flowgraph stops. If writing fails, what was written stays
-/// valid, and the block goes on taking samples so that the rest of the flowgraph can run.
+/// Records one input a channel as SigMF, with input 0's `otfs_gap`, `otfs_delay` and
+/// `otfs_gain_db`. The recording is closed when the flowgraph stops, and goes on if it starts
+/// again. If writing fails, what was written stays valid, and the block goes on taking samples so
+/// that the rest of the flowgraph can run.
 class OTFS_ISAC_API recording_sink : virtual public gr::sync_block
 {
 public:
     using sptr = std::shared_ptr<recording_sink>;
-    static sptr make(RecordingTarget target);
+    /// Given the sample rate, it records a jump in a stock source's `rx_time` as a gap.
+    static sptr make(RecordingTarget target, double sample_rate_hz = 0);
 
     /// Replaces the metadata's `global` object.
     virtual void set_global(const std::string& global_json) = 0;

@@ -1,6 +1,7 @@
 #include "blocks/common/bounded_port.h"
+#include "blocks/common/run_detector.h"
 #include "blocks/common/stream_signature.h"
-#include "blocks/radar/framed_input.h"
+#include "blocks/radar/frame_feed.h"
 #include "blocks/radar/radar_messages.h"
 #include "dsp/radar/radar.h"
 
@@ -11,8 +12,6 @@
 namespace gr::otfs_isac {
 namespace {
 
-constexpr int64_t sent_lead_samples = 65536;
-constexpr int64_t received_lead_samples = 16384;
 constexpr size_t queued_reports = 256;
 constexpr int report_patience_ms = 1000;
 constexpr size_t queued_maps = 4;
@@ -20,12 +19,11 @@ constexpr size_t queued_maps = 4;
 class radar_impl : public radar
 {
 public:
-    radar_impl(const RadarSettings& settings, int inputs)
+    radar_impl(const RadarSettings& settings, int inputs, bool follows_delay)
         : gr::block("otfs_radar", complex_streams(inputs), complex_streams(0)), d_radar(settings),
-          d_sent(*this, 0, settings.arrays.tx(), sent_framing()),
-          d_received(*this, settings.arrays.tx(), settings.arrays.rx(), received_framing()),
+          d_feed(*this, settings, int64_t(d_radar.context_samples()), follows_delay, d_logger),
           d_reports(*this, "reports", queued_reports, report_patience_ms),
-          d_maps(*this, "map", queued_maps, 0)
+          d_maps(*this, "map", queued_maps, 0), d_cubes(*this, "cube", queued_maps, 0)
     {
         const auto port = pmt::intern("control");
         message_port_register_in(port);
@@ -43,80 +41,79 @@ public:
     uint64_t frames_skipped() const override { return d_frames_skipped; }
     uint64_t reports_dropped() const override { return d_reports_dropped; }
 
-    // A forecast cannot say "either group", so it waits only while neither has anything.
+    bool start() override
+    {
+        const bool is_new_run = d_runs.is_new_run(*this);
+        d_feed.start(is_new_run);
+        if (is_new_run) {
+            d_radar.flush([](const dsp::Report& /*of_the_last_run*/) {});
+            d_unsent_reports.clear();
+        }
+        return true;
+    }
+
     void forecast(int /*noutput_items*/, gr_vector_int& required) override
     {
-        std::fill(required.begin(), required.end(), 0);
-        if (d_sent.can_read() || d_received.can_read() || has_frame() || has_ended()) {
-            return;
-        }
-        const bool needs_sent = !d_sent.has_frame() && !d_sent.is_exhausted();
-        (needs_sent ? d_sent : d_received).ask_for_more(required);
+        d_feed.forecast(required);
     }
 
     int general_work(int /*noutput_items*/, gr_vector_int& available,
                      gr_vector_const_void_star& inputs, gr_vector_void_star& /*outputs*/) override
     {
-        d_sent.read(available, inputs);
-        d_received.read(available, inputs);
-        while (has_frame()) {
-            process_frame();
+        d_feed.take(available, inputs);
+        while (const auto frame = d_feed.next_frame()) {
+            process(*frame);
+            send_messages();
         }
-        if (!has_ended()) {
+        if (!d_feed.has_ended()) {
             return 0;
         }
-        d_radar.flush(d_publish);
+        d_radar.flush(d_keep);
+        send_messages();
         return WORK_DONE;
     }
 
 private:
-    FramedInput::Framing sent_framing() const
-    {
-        return {int64_t(d_radar.settings().waveform.frame_samples()), 0,
-                int64_t(d_radar.context_samples()),
-                sent_lead_samples + std::max<int64_t>(0, d_radar.whole_loop_delay_samples())};
-    }
-
-    FramedInput::Framing received_framing() const
-    {
-        const int64_t loop_delay = d_radar.whole_loop_delay_samples();
-        return {int64_t(d_radar.settings().waveform.frame_samples()), loop_delay, 0,
-                received_lead_samples + int64_t(d_radar.context_samples()) +
-                    std::max<int64_t>(0, -loop_delay)};
-    }
-
-    bool has_frame() const { return d_received.has_frame() && d_sent.has_frame(); }
-
-    // Ending stops the blocks upstream, so they first get time to finish their other outputs.
-    bool has_ended() const
-    {
-        return d_received.is_exhausted() ||
-               (d_sent.is_exhausted() && (d_received.is_full() || d_received.has_ended()));
-    }
-
-    void process_frame()
+    void process(const FrameFeed::Frame& frame)
     {
         if (const double probability = d_new_probability.exchange(0); probability > 0) {
             d_radar.processor().set_false_alarm_probability(probability);
         }
-        const bool used = !d_sent.is_damaged() && !d_received.is_damaged() &&
-                          d_radar.process_frame(d_frame, d_sent.frame(), d_received.frame(),
-                                                d_received.extra_delay_samples(), d_publish);
+        if (frame.tx != nullptr) {
+            d_radar.set_known_gain_db(frame.gain_db);
+        }
+        const bool used =
+            frame.tx != nullptr && d_radar.process_frame(frame.number, frame.tx, frame.rx,
+                                                         frame.extra_delay_samples, d_keep);
         ++(used ? d_frames_processed : d_frames_skipped);
-        ++d_frame;
-        d_sent.next_frame();
-        d_received.next_frame();
     }
 
-    void publish(const dsp::Report& report)
+    void keep(dsp::Report report)
     {
+        if (std::string warning = d_feed.warning(report.detections.empty()); !warning.empty()) {
+            report.warnings.push_back(std::move(warning));
+        }
         if (d_maps.is_connected() && d_maps.has_room()) {
             d_maps.publish(map_message(report, d_radar.processor().last_map()));
         }
-        if (d_reports.has_room()) {
-            d_reports.publish(report_message(report));
-        } else if (d_reports_dropped++ == 0) {
-            d_logger->warn("a subscriber has stopped taking reports, so they are being dropped");
+        if (d_cubes.is_connected() && d_cubes.has_room() &&
+            d_radar.settings().method != RadarMethod::fft) {
+            d_radar.processor().last_cube(d_cube);
+            d_cubes.publish(cube_message(report, d_radar.processor().last_map(), d_cube));
+        }
+        d_unsent_reports.push_back(report_message(report));
+    }
+
+    // Waiting for a subscriber can be interrupted, so it happens outside the radar.
+    void send_messages()
+    {
+        for (; !d_unsent_reports.empty(); d_unsent_reports.pop_front()) {
+            if (d_reports.has_room()) {
+                d_reports.publish(d_unsent_reports.front());
+            } else if (d_reports_dropped++ == 0) {
+                d_logger->warn(
+                    "a subscriber has stopped taking reports, so they are being dropped");
+            }
         }
     }
 
@@ -132,24 +129,35 @@ private:
     }
 
     dsp::Radar d_radar;
-    FramedInput d_sent;
-    FramedInput d_received;
+    FrameFeed d_feed;
+    RunDetector d_runs;
     BoundedPort d_reports;
     BoundedPort d_maps;
-    const dsp::Radar::ReportSink d_publish = [this](const dsp::Report& report) { publish(report); };
-    uint64_t d_frame = 0;
+    BoundedPort d_cubes;
+    dsp::RangeVelocityCube d_cube;
+    const dsp::Radar::ReportSink d_keep = [this](const dsp::Report& report) { keep(report); };
+    std::deque<pmt::pmt_t> d_unsent_reports; ///< Those of one frame
     std::atomic<double> d_new_probability = 0;
     std::atomic<uint64_t> d_frames_processed = 0;
     std::atomic<uint64_t> d_frames_skipped = 0;
     std::atomic<uint64_t> d_reports_dropped = 0;
 };
 
+radar::sptr make_with(const RadarSettings& settings, bool follows_delay)
+{
+    return gnuradio::make_block_sptr<radar_impl>(
+        settings, int(settings.arrays.tx() + settings.arrays.rx()), follows_delay);
+}
+
 } // namespace
 
-radar::sptr radar::make(const RadarSettings& settings)
+radar::sptr radar::make(const RadarSettings& settings) { return make_with(settings, false); }
+
+radar::sptr radar::make_following(const RadarSettings& settings)
 {
-    return gnuradio::make_block_sptr<radar_impl>(settings,
-                                                 int(settings.arrays.tx() + settings.arrays.rx()));
+    RadarSettings undelayed = settings;
+    undelayed.loop_delay_samples = 0;
+    return make_with(undelayed, true);
 }
 
 } // namespace gr::otfs_isac

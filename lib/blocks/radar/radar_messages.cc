@@ -22,11 +22,19 @@ pmt::pmt_t map_message(const dsp::Report& report, const dsp::RangeVelocityMap& m
 {
     return dictionary({
         {"frame", pmt::from_long(long(report.frame))},
+        {"frames", to_message(report.frames)},
         {"time_s", to_message(report.time_s)},
         {"range_m", axis(map.ranges, map.first_range_m, map.range_step_m)},
         {"velocity_mps", axis(map.velocities, map.first_velocity_mps, map.velocity_step_mps)},
         {"power", pmt::init_f32vector(map.power.size(), map.power)},
     });
+}
+
+pmt::pmt_t cube_message(const dsp::Report& report, const dsp::RangeVelocityMap& map,
+                        const dsp::RangeVelocityCube& cube)
+{
+    return pmt::dict_add(map_message(report, map), pmt::intern("cube"),
+                         pmt::init_c32vector(cube.values.size(), cube.values));
 }
 
 } // namespace gr::otfs_isac

@@ -13,4 +13,8 @@ pmt::pmt_t report_message(const dsp::Report& report);
 /// of power over the noise floor, with range running fastest.
 pmt::pmt_t map_message(const dsp::Report& report, const dsp::RangeVelocityMap& map);
 
+/// The map's message, and `cube`: complex values stored [velocity][range][tx][rx].
+pmt::pmt_t cube_message(const dsp::Report& report, const dsp::RangeVelocityMap& map,
+                        const dsp::RangeVelocityCube& cube);
+
 } // namespace gr::otfs_isac

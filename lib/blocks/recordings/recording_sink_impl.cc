@@ -1,13 +1,13 @@
-#include "blocks/common/stream_tags.h"
+#include "blocks/common/run_detector.h"
+#include "blocks/common/tag_reader.h"
 #include "dsp/recordings/recording_writer.h"
 
 #include <gnuradio/io_signature.h>
 #include <gnuradio/otfs_isac/recording_blocks.h>
 
 #include <algorithm>
-#include <cmath>
-#include <limits>
 #include <mutex>
+#include <utility>
 
 namespace gr::otfs_isac {
 namespace {
@@ -15,12 +15,13 @@ namespace {
 class recording_sink_impl : public recording_sink
 {
 public:
-    explicit recording_sink_impl(RecordingTarget target)
+    recording_sink_impl(RecordingTarget target, double sample_rate_hz)
         : gr::sync_block(
               "recording_sink",
               gr::io_signature::make(target.channels, target.channels, sizeof(gr_complex)),
               gr::io_signature::make(0, 0, 0)),
-          d_writer(std::move(target)), d_inputs(d_writer.channels())
+          d_writer(std::move(target)), d_inputs(d_writer.channels()),
+          d_tags(*this, 0, sample_rate_hz, d_logger)
     {
     }
 
@@ -35,16 +36,23 @@ public:
     int work(int noutput_items, gr_vector_const_void_star& input_items,
              gr_vector_void_star& /*output_items*/) override
     {
-        std::transform(input_items.begin(), input_items.end(), d_inputs.begin(),
-                       [](const void* items) { return static_cast<const gr_complex*>(items); });
-        get_tags_in_window(d_tags, 0, 0, noutput_items);
         guarded([&] {
-            for (const gr::tag_t& tag : d_tags) {
-                mark(tag);
+            int64_t written = 0;
+            for (const TagReader::Mark& mark : d_tags.read(0, noutput_items)) {
+                write(input_items, std::exchange(written, mark.item), mark.item);
+                apply(mark);
             }
-            d_writer.write(d_inputs.data(), noutput_items);
+            write(input_items, written, noutput_items);
         });
         return noutput_items;
+    }
+
+    /// stop() cannot tell lock() from the end, so it closes the recording, and this opens it again.
+    bool start() override
+    {
+        d_tags.start(d_runs.is_new_run(*this));
+        guarded([&] { d_writer.reopen(); });
+        return true;
     }
 
     bool stop() override
@@ -72,19 +80,25 @@ public:
     }
 
 private:
-    /// Tags of the wrong type are ignored.
-    void mark(const gr::tag_t& tag)
+    void write(const gr_vector_const_void_star& inputs, int64_t first, int64_t end)
     {
-        const int64_t start = d_writer.position() + (tag.offset - nitems_read(0));
-        const pmt::pmt_t& value = tag.value;
-        if (pmt::eq(tag.key, d_gap_key) &&
-            (pmt::is_uint64(value) || (pmt::is_integer(value) && pmt::to_long(value) >= 0))) {
-            d_writer.mark_gap(start, std::min<uint64_t>(pmt::to_uint64(value),
-                                                        std::numeric_limits<int64_t>::max()));
-        } else if (pmt::eq(tag.key, d_delay_key) &&
-                   (pmt::is_real(value) || pmt::is_integer(value)) &&
-                   std::isfinite(pmt::to_double(value))) {
-            d_writer.mark_delay(start, pmt::to_double(value));
+        std::transform(inputs.begin(), inputs.end(), d_inputs.begin(), [&](const void* items) {
+            return static_cast<const gr_complex*>(items) + first;
+        });
+        d_writer.write(d_inputs.data(), end - first);
+    }
+
+    void apply(const TagReader::Mark& mark)
+    {
+        switch (mark.kind) {
+        case TagReader::Mark::lost:
+            return d_writer.skip(int64_t(mark.value));
+        case TagReader::Mark::gap:
+            return d_writer.mark_gap(d_writer.position(), int64_t(mark.value));
+        case TagReader::Mark::delay:
+            return d_writer.mark_delay(d_writer.position(), mark.value);
+        case TagReader::Mark::gain:
+            return d_writer.mark_gain(d_writer.position(), mark.value);
         }
     }
 
@@ -105,18 +119,17 @@ private:
 
     dsp::RecordingWriter d_writer;
     std::vector<const gr_complex*> d_inputs;
-    std::vector<gr::tag_t> d_tags;
+    TagReader d_tags;
+    RunDetector d_runs;
     std::mutex d_mutex;
     std::string d_error;
-    const pmt::pmt_t d_gap_key = pmt::intern(tags::gap);
-    const pmt::pmt_t d_delay_key = pmt::intern(tags::delay);
 };
 
 } // namespace
 
-recording_sink::sptr recording_sink::make(RecordingTarget target)
+recording_sink::sptr recording_sink::make(RecordingTarget target, double sample_rate_hz)
 {
-    return gnuradio::make_block_sptr<recording_sink_impl>(std::move(target));
+    return gnuradio::make_block_sptr<recording_sink_impl>(std::move(target), sample_rate_hz);
 }
 
 } // namespace gr::otfs_isac

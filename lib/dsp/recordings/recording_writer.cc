@@ -88,6 +88,21 @@ void RecordingWriter::mark_delay(std::int64_t start, double delay_samples)
     d_coming_delays[start] = delay_samples;
 }
 
+void RecordingWriter::mark_gain(std::int64_t start, double gain_db)
+{
+    check_mark(start);
+    if (!std::isfinite(gain_db)) {
+        throw std::invalid_argument("a gain must be finite");
+    }
+    d_coming_gains[start] = gain_db;
+}
+
+void RecordingWriter::skip(std::int64_t count)
+{
+    mark_gap(d_position, count);
+    write(nullptr, static_cast<std::size_t>(count));
+}
+
 std::int64_t RecordingWriter::apply_marks()
 {
     if (auto gap = d_coming_gaps.extract(d_position)) {
@@ -97,7 +112,12 @@ std::int64_t RecordingWriter::apply_marks()
         d_needs_capture = d_needs_capture || delay.mapped() != d_delay_samples;
         d_delay_samples = delay.mapped();
     }
-    return std::min({d_gap_end > d_position ? d_gap_end : never,
+    if (auto gain = d_coming_gains.extract(d_position)) {
+        d_needs_capture = d_needs_capture || gain.mapped() != d_gain_db;
+        d_gain_db = gain.mapped();
+    }
+    return std::min({d_coming_gains.empty() ? never : d_coming_gains.begin()->first,
+                     d_gap_end > d_position ? d_gap_end : never,
                      d_coming_gaps.empty() ? never : d_coming_gaps.begin()->first,
                      d_coming_delays.empty() ? never : d_coming_delays.begin()->first});
 }
@@ -155,6 +175,9 @@ std::string RecordingWriter::capture() const
     }
     if (d_delay_samples != 0.0) {
         text += ", \"otfs_isac:delay_samples\": " + json_number(d_delay_samples);
+    }
+    if (d_gain_db != 0.0) {
+        text += ", \"otfs_isac:gain_db\": " + json_number(d_gain_db);
     }
     return text + d_target.capture_fields + "}";
 }
@@ -220,6 +243,16 @@ void RecordingWriter::close()
                             ", \"otfs_isac:stream_samples\": " + std::to_string(d_position) + "}");
     d_data.rename(d_target.stem + data_suffix);
     d_metadata.rename(d_target.stem + metadata_suffix);
+    d_working_stem = d_target.stem;
+    d_closed = true;
+}
+
+void RecordingWriter::reopen()
+{
+    if (std::exchange(d_closed, false)) {
+        d_metadata = write_metadata();
+        d_open = true;
+    }
 }
 
 void RecordingWriter::discard()

@@ -32,11 +32,17 @@ public:
     void mark_gap(std::int64_t start, std::int64_t count);
     /// From this sample, still to come, echoes are later by `delay_samples`.
     void mark_delay(std::int64_t start, double delay_samples);
+    /// From this sample, still to come, the radio's gain is `gain_db` above that at the start.
+    void mark_gain(std::int64_t start, double gain_db);
+    /// The next samples never came.
+    void skip(std::int64_t count);
     void write(const std::complex<float>* const* in, std::size_t count);
     /// Replaces the metadata's `global` object, all or nothing.
     void set_global(const std::string& global_json);
     /// Notes that the recording is complete and gives it its name. Does nothing after a failure.
     void close();
+    /// Goes on after `close`. Does nothing otherwise.
+    void reopen();
     /// Removes what was written.
     void discard();
 
@@ -58,11 +64,14 @@ private:
     std::int64_t d_stored_samples = 0;
     std::int64_t d_gap_end = 0;
     double d_delay_samples = 0.0;
+    double d_gain_db = 0.0;
+    bool d_closed = false;
     bool d_needs_capture = false;
     bool d_open = true;
     std::size_t d_clipped_components = 0;
     std::map<std::int64_t, std::int64_t> d_coming_gaps; ///< start to end
     std::map<std::int64_t, double> d_coming_delays;
+    std::map<std::int64_t, double> d_coming_gains;
     std::string d_captures;
     File d_data;
     File d_metadata;

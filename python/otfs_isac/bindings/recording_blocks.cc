@@ -14,7 +14,7 @@ PYBIND11_MODULE(recording_blocks, module)
         .def(py::init(&recording_source::make));
     py::class_<recording_sink, gr::sync_block, gr::block, gr::basic_block, recording_sink::sptr>(
         module, "recording_sink")
-        .def(py::init(&recording_sink::make))
+        .def(py::init(&recording_sink::make), py::arg("target"), py::arg("sample_rate_hz") = 0.0)
         .def("_set_global", &recording_sink::set_global)
         .def("error", &recording_sink::error);
 }
