@@ -1,5 +1,6 @@
 """Recordings as the ends of a flowgraph."""
 
+from functools import partial
 from typing import Any
 
 from gnuradio import gr
@@ -54,7 +55,10 @@ class recording_sink(native.recording_sink):
         description: str = "",
     ) -> None:
         self._description = Description(config, channels, sample_format, description)
-        self._description.create(super().__init__, stem, calibration)
+        rate_hz = config.waveform.sample_rate_hz
+        self._description.create(
+            partial(super().__init__, sample_rate_hz=rate_hz), stem, calibration
+        )
 
     def set_calibration(self, calibration: Any) -> None:
         """Stores a calibration that was measured after recording began."""
