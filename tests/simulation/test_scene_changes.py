@@ -49,7 +49,7 @@ def test_a_second_run_starts_again_in_the_present_scene(rng, run_flowgraph):
         sink.reset()
 
 
-def test_time_goes_on_through_lock_and_unlock():
+def test_time_goes_on_through_unlock():
     brief = configured(1, 1, targets=[{"range_m": 0, "vanishes_s": 100 / 30.72e6}])
     top, sink = gr.top_block(), blocks.vector_sink_c()
     source = blocks.vector_source_c([1] * 1000, True)

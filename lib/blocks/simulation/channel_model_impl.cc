@@ -26,9 +26,11 @@ public:
     {
         if (d_runs.is_new_run(*this)) {
             d_channel.restart();
-            std::fill(d_outputs.begin(), d_outputs.end(), PendingOutput());
             d_tagged = false;
         }
+        // unlock() empties every buffer too, and all streams start again together.
+        d_channel.forget_stream();
+        std::fill(d_outputs.begin(), d_outputs.end(), PendingOutput());
         return true;
     }
 

@@ -68,6 +68,20 @@ TEST(Oscillator, TwoOnOneReferenceShareATenthOfTheirVariance)
     EXPECT_NEAR(shared / variance, 0.1, 0.02);
 }
 
+TEST(Channel, AfterForgettingItsStreamTheNextSampleInIsTheNextOut)
+{
+    Channel channel(one_wire());
+    const auto input = random_samples(2 * window_samples);
+    const cf32* row = input.data();
+    channel.write(&row, 0, window_samples);
+    ASSERT_TRUE(channel.compute_block(false));
+    channel.write(&row, 0, 77);
+    channel.forget_stream();
+    channel.write(&row, window_samples, window_samples);
+    ASSERT_TRUE(channel.compute_block(false));
+    EXPECT_EQ(channel.radar(0)[0], input[window_samples]);
+}
+
 TEST(Channel, ATransmitGainScalesTheFlawsWithTheSignal)
 {
     ChannelSettings settings = one_wire();

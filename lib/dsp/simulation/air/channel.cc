@@ -98,12 +98,18 @@ void Channel::restart()
 {
     adopt_next_scene();
     d_scene = std::make_unique<Scene>(d_scene->settings);
+    d_block_start = 0;
+    forget_stream();
+}
+
+void Channel::forget_stream()
+{
     for (auto& input : d_input) {
         std::fill(input.begin(), input.end(), 0);
     }
     d_sent.clear();
     d_input_filled = air::guard_samples;
-    d_written = d_block_start = 0;
+    d_written = d_block_start;
 }
 
 size_t Channel::write(const cf32* const* tx, size_t offset, size_t count)

@@ -50,7 +50,9 @@ public:
     /// comes after the transmitter's flaws. They then keep their level beside the signal.
     void set_transmit_gain(size_t antenna, float amplitude);
 
-    /// Forgets the stream, and starts the present scene again at time 0.
+    /// Forgets the samples inside, so that the next one in is the next one out. Time goes on.
+    void forget_stream();
+    /// The same, and starts the present scene again at time 0.
     void restart();
 
     /// The first scene, for what cannot change.
