@@ -1,6 +1,7 @@
 #pragma once
 
 #include <gnuradio/otfs_isac/api.h>
+#include <gnuradio/otfs_isac/front_end_settings.h>
 #include <gnuradio/otfs_isac/waveform.h>
 
 #include <complex>
@@ -47,6 +48,7 @@ struct OTFS_ISAC_API RadarSettings {
     /// Detections this close in position and in velocity are parts of one object. 0 groups nothing.
     double object_size_m = 1;
     double object_speed_mps = 4;
+    FrontEndSettings front_end = {};
 
     double range_per_sample_m() const { return speed_of_light_mps / (2 * waveform.sample_rate_hz); }
     double max_delay_samples() const { return max_range_m / range_per_sample_m(); }

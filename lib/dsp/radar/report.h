@@ -1,5 +1,6 @@
 #pragma once
 
+#include "dsp/radar/front_end/front_end_status.h"
 #include "dsp/radar/model/detection.h"
 #include "dsp/radar/objects/object.h"
 
@@ -21,6 +22,7 @@ struct Report {
     std::vector<Detection> detections; ///< Strongest first
     std::vector<Object> objects;       ///< Strongest first
     std::vector<std::string> warnings;
+    FrontEndStatus front_end;
 
     template <typename Field>
     void for_each_field(const Field& field) const
@@ -33,6 +35,7 @@ struct Report {
         field("beamformed", beamformed);
         field("target_limit_hit", target_limit_hit);
         field("warnings", warnings);
+        field("front_end", front_end);
     }
 };
 

@@ -52,6 +52,12 @@ public:
         return py::make_tuple(reports, finite);
     }
 
+    void set_known_gain_db(double gain_db)
+    {
+        const auto lock = lock_without_gil(d_mutex);
+        d_radar.set_known_gain_db(gain_db);
+    }
+
     py::list flush()
     {
         return collect([&](const dsp::Radar::ReportSink& sink) { d_radar.flush(sink); });
@@ -142,6 +148,8 @@ PYBIND11_MODULE(radar, module)
              "false_alarm_probability"_a, "cfar"_a, "max_targets"_a, "frames_per_dwell"_a,
              "remove_static"_a, "loop_delay_samples"_a, "calibration"_a, "threads"_a,
              "cell_dynamic_range_db"_a, "object_size_m"_a, "object_speed_mps"_a)
+        .def("enable_front_end",
+             [](RadarSettings& self, bool enabled) { self.front_end.enabled = enabled; })
         .def("range_walk_speed_mps", &RadarSettings::range_walk_speed_mps);
     py::class_<LockedRadar>(module, "Radar")
         .def(py::init<const RadarSettings&>())
@@ -152,6 +160,7 @@ PYBIND11_MODULE(radar, module)
             "whole_loop_delay_samples",
             [](const LockedRadar& self) { return self.radar().whole_loop_delay_samples(); })
         .def("process_frame", &LockedRadar::process_frame)
+        .def("set_known_gain_db", &LockedRadar::set_known_gain_db)
         .def("flush", &LockedRadar::flush)
         .def("last_map", &LockedRadar::last_map)
         .def("last_cube", &LockedRadar::last_cube)

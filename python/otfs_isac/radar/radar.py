@@ -100,6 +100,11 @@ class Radar:
         self.damaged_frames += not finite
         return reports
 
+    def set_known_gain_db(self, gain_db: float) -> None:
+        """The radio's gain from the next frame on, transmit and receive together, against any
+        fixed reference. Leave out the frames in which it changes."""
+        self._radar.set_known_gain_db(gain_db)
+
     def flush(self) -> list[Report]:
         """The report of an unfinished dwell, if there is one. Any frame number may follow."""
         return self._radar.flush()

@@ -53,7 +53,7 @@ def radar_settings(
     if dynamic_range_db is None:
         on_hardware = calibration is not None or radar.remove_static
         dynamic_range_db = _HARDWARE_DYNAMIC_RANGE_DB if on_hardware else _IDEAL_DYNAMIC_RANGE_DB
-    return native.RadarSettings(
+    settings = native.RadarSettings(
         waveform=native_waveform(config),
         arrays=native_arrays(config),
         method=getattr(native.RadarMethod, radar.method),
@@ -73,3 +73,6 @@ def radar_settings(
         object_size_m=radar.object_size_m,
         object_speed_mps=radar.object_speed_mps,
     )
+    if config.front_end.enabled is not None:
+        settings.enable_front_end(config.front_end.enabled)
+    return settings
