@@ -2,6 +2,7 @@ import os
 import subprocess
 import sys
 import threading
+import time
 from pathlib import Path
 
 import numpy as np
@@ -108,3 +109,14 @@ def built_program():
         return folder / program
 
     return build
+
+
+@pytest.fixture
+def wait_until():
+    def wait(condition, timeout_s=60):
+        deadline = time.monotonic() + timeout_s * PATIENCE
+        while not condition():
+            assert time.monotonic() < deadline, "it never happened"
+            time.sleep(0.005)
+
+    return wait

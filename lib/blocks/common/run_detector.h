@@ -6,8 +6,11 @@
 namespace gr::otfs_isac {
 
 /// Tells a new run from the restart after lock() and unlock(). The scheduler calls stop() and
-/// start() for both, but only a new run gets new buffers. After unlock() the streams go on, with
-/// the samples that were waiting, although their tags are gone and every item count is zero.
+/// start() for both, but only a new run gets new buffers.
+///
+/// Either way the samples in flight are gone, a different number on each edge. So after any
+/// start(), item 0 of each stream begins a frame, and only what is not a sample may be kept from
+/// before.
 class RunDetector
 {
 public:

@@ -3,7 +3,6 @@
 #include "blocks/common/stream_tags.h"
 
 #include <gnuradio/block_detail.h>
-#include <gnuradio/buffer_reader.h>
 
 #include <algorithm>
 #include <cmath>
@@ -29,20 +28,15 @@ double number(const pmt::pmt_t& value)
 TagReader::TagReader(gr::block& block, unsigned port, double sample_rate_hz, gr::logger_ptr logger)
     : d_block(block), d_port(port), d_sample_rate_hz(sample_rate_hz), d_logger(std::move(logger)),
       d_time_key(pmt::intern("rx_time")), d_gap_key(pmt::intern(tags::gap)),
-      d_delay_key(pmt::intern(tags::delay)), d_gain_key(pmt::intern(tags::gain))
+      d_position_key(pmt::intern(tags::position)), d_delay_key(pmt::intern(tags::delay)),
+      d_gain_key(pmt::intern(tags::gain))
 {
 }
 
-// After unlock() both ends of a buffer count from zero again, although items are waiting in it.
-void TagReader::start(bool is_new_run)
+void TagReader::start()
 {
-    const auto reader = d_block.detail()->input(d_port);
-    d_untagged_items = reader->items_available() -
-                       int64_t(reader->buffer()->nitems_written() - reader->nitems_read());
-    if (is_new_run) {
-        d_samples = 0;
-        d_last_time.reset();
-    }
+    d_samples = 0;
+    d_last_time.reset();
 }
 
 double TagReader::samples_lost(const pmt::pmt_t& time, int64_t sample)
@@ -73,9 +67,8 @@ double TagReader::samples_lost(const pmt::pmt_t& time, int64_t sample)
 
 const std::vector<TagReader::Mark>& TagReader::read(int64_t held, int64_t count)
 {
-    const int64_t first = int64_t(d_block.nitems_read(d_port)) + held - d_untagged_items;
-    d_block.detail()->get_tags_in_range(d_tags, d_port, std::max<int64_t>(first, 0),
-                                        std::max<int64_t>(first + count, 0), d_block.unique_id());
+    const int64_t first = int64_t(d_block.nitems_read(d_port)) + held;
+    d_block.detail()->get_tags_in_range(d_tags, d_port, first, first + count, d_block.unique_id());
     d_marks.clear();
     for (const gr::tag_t& tag : d_tags) {
         const int64_t item = int64_t(tag.offset) - first;
@@ -90,6 +83,9 @@ const std::vector<TagReader::Mark>& TagReader::read(int64_t held, int64_t count)
             }
         } else if (pmt::eq(tag.key, d_gap_key) && value >= 1) {
             d_marks.push_back({Mark::gap, item, std::min(value, longest_gap_samples)});
+        } else if (pmt::eq(tag.key, d_position_key) && tag.offset == 0 && value >= 1 &&
+                   value < longest_gap_samples) {
+            d_marks.insert(d_marks.begin(), {Mark::position, item, value});
         } else if (pmt::eq(tag.key, d_delay_key) && std::isfinite(value)) {
             d_marks.push_back({Mark::delay, item, value});
         } else if (pmt::eq(tag.key, d_gain_key) && std::isfinite(value)) {

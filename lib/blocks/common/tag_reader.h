@@ -12,10 +12,11 @@ class TagReader
 public:
     struct Mark {
         enum Kind {
-            lost,  ///< `value` samples that belong before this item never arrived
-            gap,   ///< `value` samples from this item on are not valid
-            delay, ///< otfs_delay
-            gain,  ///< otfs_gain_db
+            lost,     ///< `value` samples that belong before this item never arrived
+            gap,      ///< `value` samples from this item on are not valid
+            position, ///< otfs_position
+            delay,    ///< otfs_delay
+            gain,     ///< otfs_gain_db
         };
         Kind kind;
         int64_t item; ///< Counted from the first that read() was asked about
@@ -26,7 +27,7 @@ public:
     TagReader(gr::block& block, unsigned port, double sample_rate_hz, gr::logger_ptr logger);
 
     /// Call from the block's start().
-    void start(bool is_new_run);
+    void start();
 
     /// The marks of the next `count` items, in order. The first `held` items at the input have been
     /// read before. Tags of the wrong type are ignored.
@@ -45,13 +46,13 @@ private:
     unsigned d_port;
     double d_sample_rate_hz;
     gr::logger_ptr d_logger;
-    int64_t d_untagged_items = 0;
     int64_t d_samples = 0;
     std::optional<Time> d_last_time;
     std::vector<gr::tag_t> d_tags;
     std::vector<Mark> d_marks;
     pmt::pmt_t d_time_key;
     pmt::pmt_t d_gap_key;
+    pmt::pmt_t d_position_key;
     pmt::pmt_t d_delay_key;
     pmt::pmt_t d_gain_key;
 };

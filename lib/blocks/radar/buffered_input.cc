@@ -36,28 +36,28 @@ BufferedInput::BufferedInput(gr::block& sink, size_t first_port, size_t ports, c
       // Twice the reach, so that the buffers are moved down only now and then.
       d_buffers(ports,
                 dsp::AlignedVector<gr_complex>(2 * (reach.history_samples + reach.lead_samples))),
-      d_pointers(ports), d_readers(ports), d_held(ports)
+      d_pointers(ports)
 {
 }
 
-void BufferedInput::start(bool is_new_run)
+void BufferedInput::restart()
 {
-    for (size_t channel = 0; channel < d_buffers.size(); ++channel) {
-        const auto reader = d_sink.detail()->input(unsigned(d_first_port + channel));
-        d_held[channel] = d_readers[channel].lock() == reader ? d_held[channel] : 0;
-        d_readers[channel] = reader;
+    d_tags.start();
+    d_held = 0;
+    d_zeros_owed = d_marked_items = 0;
+    d_marks.clear();
+    d_delays = d_gains = {};
+    begin_at(0);
+}
+
+void BufferedInput::begin_at(int64_t sample)
+{
+    d_origin = d_cursor = d_end = sample;
+    d_buffer_start = sample - d_reach.history_samples;
+    for (auto& buffer : d_buffers) {
+        std::fill_n(buffer.begin(), d_reach.history_samples, 0);
     }
-    d_tags.start(is_new_run);
-    if (is_new_run) {
-        d_cursor = d_end = d_zeros_owed = d_marked_items = 0;
-        d_buffer_start = -d_reach.history_samples;
-        for (auto& buffer : d_buffers) {
-            std::fill_n(buffer.begin(), d_reach.history_samples, 0);
-        }
-        d_marks.clear();
-        d_gaps.clear();
-        d_delays = d_gains = {};
-    }
+    d_gaps.assign(1, {0, sample});
 }
 
 void BufferedInput::move_cursor(int64_t sample)
@@ -74,7 +74,7 @@ std::pair<int, bool> BufferedInput::unread(size_t channel) const
 {
     const auto reader = d_sink.detail()->input(unsigned(d_first_port + channel));
     const gr::thread::scoped_lock lock(*reader->mutex());
-    return {reader->items_available() - d_held[channel], reader->done()};
+    return {reader->items_available() - d_held, reader->done()};
 }
 
 bool BufferedInput::can_take() const
@@ -101,7 +101,7 @@ void BufferedInput::ask_for_more(gr_vector_int& required) const
 {
     for (size_t channel = 0; channel < d_buffers.size(); ++channel) {
         // Asking a finished writer for more would end the sink.
-        required[d_first_port + channel] = unread(channel).second ? 0 : d_held[channel] + 1;
+        required[d_first_port + channel] = unread(channel).second ? 0 : d_held + 1;
     }
 }
 
@@ -109,11 +109,10 @@ void BufferedInput::take(const gr_vector_int& available, const gr_vector_const_v
 {
     int64_t items = INT32_MAX;
     for (size_t channel = 0; channel < d_buffers.size(); ++channel) {
-        items = std::min<int64_t>(items, available[d_first_port + channel] - d_held[channel]);
+        items = std::min<int64_t>(items, available[d_first_port + channel] - d_held);
     }
     if (items > d_marked_items) {
-        for (TagReader::Mark mark :
-             d_tags.read(d_held[0] + d_marked_items, items - d_marked_items)) {
+        for (TagReader::Mark mark : d_tags.read(d_held + d_marked_items, items - d_marked_items)) {
             mark.item += d_marked_items;
             d_marks.push_back(mark);
         }
@@ -140,13 +139,17 @@ void BufferedInput::take(const gr_vector_int& available, const gr_vector_const_v
     }
     d_marked_items -= taken;
     for (size_t channel = 0; taken > 0 && channel < d_buffers.size(); ++channel) {
-        d_sink.consume(int(d_first_port + channel), int(taken) + d_held[channel] - 1);
-        d_held[channel] = 1;
+        d_sink.consume(int(d_first_port + channel), int(taken) + d_held - 1);
     }
+    d_held = taken > 0 ? 1 : d_held;
 }
 
 void BufferedInput::apply(const TagReader::Mark& mark)
 {
+    if (mark.kind == TagReader::Mark::position) {
+        begin_at(int64_t(mark.value));
+        return;
+    }
     if (mark.kind == TagReader::Mark::delay || mark.kind == TagReader::Mark::gain) {
         (mark.kind == TagReader::Mark::delay ? d_delays : d_gains).add(d_end, mark.value);
         return;
@@ -168,7 +171,7 @@ void BufferedInput::append(const gr_vector_const_void_star* inputs, int64_t firs
             std::fill_n(place, count - unwanted, 0);
         } else {
             const auto* samples = static_cast<const gr_complex*>((*inputs)[d_first_port + channel]);
-            std::copy_n(samples + d_held[channel] + first + unwanted, count - unwanted, place);
+            std::copy_n(samples + d_held + first + unwanted, count - unwanted, place);
         }
     }
     d_end += count;

@@ -25,7 +25,9 @@ public:
                   double sample_rate_hz, const gr::logger_ptr& logger);
 
     /// Call from the sink's start().
-    void start(bool is_new_run);
+    void restart();
+    /// The first sample since then: 0, unless an otfs_position tag gave another.
+    int64_t origin() const { return d_origin; }
 
     /// It never moves back.
     void move_cursor(int64_t sample);
@@ -74,6 +76,7 @@ private:
     int64_t room() const { return d_cursor + d_reach.lead_samples - d_end; }
     /// Items that wait unread at a port, and whether its writer has finished.
     std::pair<int, bool> unread(size_t channel) const;
+    void begin_at(int64_t sample);
     void make_room_until(int64_t end);
     /// Null `inputs` are zeros.
     void append(const gr_vector_const_void_star* inputs, int64_t first, int64_t count);
@@ -85,8 +88,8 @@ private:
     TagReader d_tags;
     std::vector<dsp::AlignedVector<gr_complex>> d_buffers;
     std::vector<const gr_complex*> d_pointers;
-    std::vector<std::weak_ptr<gr::buffer_reader>> d_readers;
-    std::vector<int> d_held;    ///< For each port, 1 if its first waiting item has been copied
+    int d_held = 0; ///< 1 if the first item waiting at each port has been copied
+    int64_t d_origin = 0;
     int64_t d_buffer_start = 0; ///< The sample that the buffers begin with
     int64_t d_cursor = 0;
     int64_t d_end = 0;

@@ -52,13 +52,17 @@ BufferedInput::Reach FrameFeed::reach(int64_t lead_samples, size_t ports) const
             d_frame_samples + d_context_samples + lead_samples};
 }
 
+int64_t FrameFeed::next_dwell(int64_t frame) const
+{
+    const auto dwell = int64_t(d_settings.frames_per_dwell);
+    return (frame + dwell - 1) / dwell * dwell;
+}
+
 void FrameFeed::start(bool is_new_run)
 {
-    d_sent.start(is_new_run);
-    d_received.start(is_new_run);
-    if (!is_new_run) {
-        return;
-    }
+    d_sent.restart();
+    d_received.restart();
+    d_first_number = is_new_run ? 0 : next_dwell(d_first_number + d_frame);
     if (d_follower && d_frame > 0) {
         d_follower.emplace(d_settings, search_samples);
     }
@@ -124,6 +128,11 @@ void FrameFeed::take(const gr_vector_int& available, const gr_vector_const_void_
 {
     d_sent.take(available, inputs);
     d_received.take(available, inputs);
+    if (const int64_t resumed = d_sent.origin() / d_frame_samples; resumed > d_frame) {
+        d_frame = next_dwell(resumed);
+        d_first_number = 0;
+        move_cursors();
+    }
 }
 
 bool FrameFeed::is_damaged() const
@@ -170,9 +179,9 @@ std::optional<FrameFeed::Frame> FrameFeed::next_frame()
     if (!is_usable) {
         return std::nullopt;
     }
-    Frame frame{uint64_t(d_frame)};
+    Frame frame{uint64_t(d_first_number + d_frame)};
     if (*is_usable) {
-        frame = {uint64_t(d_frame),
+        frame = {frame.number,
                  d_sent.window(sent_start() - d_context_samples,
                                d_frame_samples + 2 * d_context_samples),
                  d_received.window(received_start(), d_frame_samples), d_extra_delay_samples,

@@ -26,6 +26,7 @@ public:
     FrameFeed(gr::block& sink, const RadarSettings& settings, int64_t context_samples,
               bool follows_delay, const gr::logger_ptr& logger);
 
+    /// The streams begin again. Unless the run is new, frame numbers go on from the next dwell.
     void start(bool is_new_run);
     void forecast(gr_vector_int& required) const;
     void take(const gr_vector_int& available, const gr_vector_const_void_star& inputs);
@@ -54,6 +55,8 @@ private:
     bool is_damaged() const;
     void set_delay(int64_t base_samples, double extra_samples);
     void move_cursors();
+    /// The first frame from `frame` on that begins a dwell.
+    int64_t next_dwell(int64_t frame) const;
     BufferedInput::Reach reach(int64_t lead_samples, size_t ports) const;
 
     RadarSettings d_settings;
@@ -66,7 +69,8 @@ private:
     BufferedInput d_sent;
     BufferedInput d_received;
 
-    int64_t d_frame = 0;
+    int64_t d_frame = 0;        ///< In the streams
+    int64_t d_first_number = 0; ///< What the streams' frame 0 is called
     int64_t d_whole_delay = 0;
     double d_extra_delay_samples = 0;
     bool d_is_seeking = false;

@@ -44,11 +44,13 @@ public:
     bool start() override
     {
         const bool is_new_run = d_runs.is_new_run(*this);
-        d_feed.start(is_new_run);
         if (is_new_run) {
             d_radar.flush([](const dsp::Report& /*of_the_last_run*/) {});
             d_unsent_reports.clear();
+        } else {
+            d_radar.flush(d_keep);
         }
+        d_feed.start(is_new_run);
         return true;
     }
 

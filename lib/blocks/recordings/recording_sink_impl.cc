@@ -1,4 +1,3 @@
-#include "blocks/common/run_detector.h"
 #include "blocks/common/tag_reader.h"
 #include "dsp/recordings/recording_writer.h"
 
@@ -50,7 +49,7 @@ public:
     /// stop() cannot tell lock() from the end, so it closes the recording, and this opens it again.
     bool start() override
     {
-        d_tags.start(d_runs.is_new_run(*this));
+        d_tags.start();
         guarded([&] { d_writer.reopen(); });
         return true;
     }
@@ -93,6 +92,11 @@ private:
         switch (mark.kind) {
         case TagReader::Mark::lost:
             return d_writer.skip(int64_t(mark.value));
+        case TagReader::Mark::position:
+            return d_writer.skip(
+                d_writer.position() > 0
+                    ? std::max<int64_t>(int64_t(mark.value) - d_writer.position(), 0)
+                    : 0);
         case TagReader::Mark::gap:
             return d_writer.mark_gap(d_writer.position(), int64_t(mark.value));
         case TagReader::Mark::delay:
@@ -120,7 +124,6 @@ private:
     dsp::RecordingWriter d_writer;
     std::vector<const gr_complex*> d_inputs;
     TagReader d_tags;
-    RunDetector d_runs;
     std::mutex d_mutex;
     std::string d_error;
 };

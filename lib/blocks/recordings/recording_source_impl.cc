@@ -1,3 +1,4 @@
+#include "blocks/common/run_detector.h"
 #include "blocks/common/stream_tags.h"
 #include "dsp/recordings/recording_reader.h"
 
@@ -6,6 +7,7 @@
 
 #include <algorithm>
 #include <system_error>
+#include <utility>
 
 namespace gr::otfs_isac {
 namespace {
@@ -27,6 +29,17 @@ public:
         }
     }
 
+    /// A new run plays it from the beginning. After unlock() it goes on, and says where it is.
+    bool start() override
+    {
+        if (d_runs.is_new_run(*this)) {
+            d_position = d_played = 0;
+        }
+        d_next_delay = 0;
+        d_has_resumed = d_played > 0;
+        return true;
+    }
+
     int work(int noutput_items, gr_vector_const_void_star& /*input_items*/,
              gr_vector_void_star& output_items) override
     {
@@ -36,6 +49,9 @@ public:
                 return WORK_DONE;
             }
             rewind();
+        }
+        if (std::exchange(d_has_resumed, false)) {
+            tag(d_position, pmt::intern(tags::position), pmt::from_uint64(d_played));
         }
         const int64_t count = std::min<int64_t>(noutput_items, layout.samples - d_position);
         std::transform(output_items.begin(), output_items.end(), d_outputs.begin(),
@@ -57,6 +73,7 @@ public:
             tag(change.start, d_delay_key, pmt::from_double(change.delay_samples));
         }
         d_position += count;
+        d_played += count;
         return count;
     }
 
@@ -79,7 +96,10 @@ private:
     dsp::RecordingReader d_reader;
     const bool d_repeat;
     std::vector<gr_complex*> d_outputs;
+    RunDetector d_runs;
     int64_t d_position = 0;
+    int64_t d_played = 0; ///< Over all repeats
+    bool d_has_resumed = false;
     size_t d_next_delay = 0;
     const pmt::pmt_t d_gap_key = pmt::intern(tags::gap);
     const pmt::pmt_t d_delay_key = pmt::intern(tags::delay);
