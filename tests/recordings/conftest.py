@@ -1,10 +1,12 @@
 import json
+import warnings
 from types import SimpleNamespace
 
 import numpy as np
 import pytest
 from gnuradio import otfs_isac
 from gnuradio.otfs_isac.cli.main import run_command
+from gnuradio.otfs_isac.recordings import RecordingWarning
 from recordings.forms import save_pair
 
 CONFIG = """
@@ -31,6 +33,13 @@ velocity_mps = -20
 angle_deg = -10
 snr_db = 0
 """
+
+
+@pytest.fixture(autouse=True)
+def _warnings_are_read_from_the_recording():
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", RecordingWarning)
+        yield
 
 
 def _on_eight_bits(samples):

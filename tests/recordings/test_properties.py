@@ -8,7 +8,7 @@ import pytest
 from gnuradio.otfs_isac import InputError, RecordingWriter, open_recording
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from recordings import forms
+from recordings import forms, other_forms
 
 
 def eight_bit_noise(channels, count):
@@ -127,10 +127,14 @@ def test_any_value_in_the_metadata(tmp_path, header, captures):
 
 
 @pytest.mark.parametrize(
-    "form", ["archive", "gz", "zip stored", "zip deflated", "npy sc16", "file meta inline"]
+    "form",
+    [
+        *("archive", "gz", "zip stored", "zip deflated", "npy sc16", "file meta inline"),
+        *("mat v7", "npz compressed", "wav 16", "wav_of_24_bits", "wav.xz", "csv", "text cp1252"),
+    ],
 )
 def test_any_damage_to_a_container(form, tmp_path):
-    (path,), _ = forms.FORMS[form](tmp_path, eight_bit_noise(2, 30))
+    (path,), _ = (forms.FORMS | other_forms.FORMS)[form](tmp_path, eight_bit_noise(2, 30))
     whole = path.read_bytes()
 
     @given(

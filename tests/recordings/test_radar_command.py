@@ -15,8 +15,9 @@ from gnuradio import blocks, gr, otfs_isac
 from gnuradio.otfs_isac import RecordingWriter
 from gnuradio.otfs_isac.config.calibration import Calibration
 from gnuradio.otfs_isac.support import messages
-from recordings import forms
+from recordings import forms, other_forms
 
+FORMS = forms.FORMS | other_forms.FORMS
 FLAGS = {"sample_format": "format", "channel_order": "channels"}
 
 
@@ -29,12 +30,12 @@ def as_arguments(side, paths, options):
     return arguments
 
 
-@pytest.mark.parametrize("form", forms.FORMS)
+@pytest.mark.parametrize("form", FORMS)
 def test_every_form_gives_the_same_reports(form, scene, radar, clean_reports, tmp_path):
     arguments = []
     for side in ("tx", "rx"):
         (tmp_path / side).mkdir()
-        arguments += as_arguments(side, *forms.FORMS[form](tmp_path / side, getattr(scene, side)))
+        arguments += as_arguments(side, *FORMS[form](tmp_path / side, getattr(scene, side)))
     result = radar(*arguments, tx=None, rx=None)
     assert (result.reports, result.stderr) == (clean_reports, "")
 
@@ -158,7 +159,8 @@ def test_results_never_replace_an_input(scene, radar, tmp_path):
 def test_csv(radar, clean_reports, tmp_path):
     assert radar("--output", tmp_path / "found.CSV").stdout == ""
     with (tmp_path / "found.CSV").open() as file:
-        rows = [(int(row["frame"]), float(row["range_m"])) for row in csv.DictReader(file)]
+        found = [row for row in csv.DictReader(file) if row["kind"] == "detection"]
+    rows = [(int(row["frame"]), float(row["range_m"])) for row in found]
     assert rows == [(r["frame"], d["range_m"]) for r in clean_reports for d in r["detections"]]
 
 

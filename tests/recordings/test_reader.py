@@ -6,12 +6,14 @@ import pytest
 import sigmf
 from gnuradio.otfs_isac import InputError, open_recording
 from gnuradio.otfs_isac.bindings import glrt_map as vectors
-from recordings import forms
+from recordings import forms, other_forms
+
+FORMS = forms.FORMS | other_forms.FORMS
 
 
-@pytest.mark.parametrize("form", forms.FORMS)
+@pytest.mark.parametrize("form", FORMS)
 def test_every_form_gives_the_same_samples(form, scene, tmp_path):
-    paths, options = forms.FORMS[form](tmp_path, scene.rx)
+    paths, options = FORMS[form](tmp_path, scene.rx)
     recording = open_recording(paths, scene.config, channels=4, **options)
     np.testing.assert_array_equal(recording.read(), scene.rx)
     assert (recording.sample_rate_hz, recording.carrier_hz) == (forms.RATE_HZ, forms.CARRIER_HZ)

@@ -8,7 +8,8 @@ import tarfile
 import numpy as np
 import pytest
 from gnuradio.otfs_isac import InputError, open_recording
-from gnuradio.otfs_isac.recordings import limits, places
+from gnuradio.otfs_isac.recordings import limits
+from gnuradio.otfs_isac.recordings.storage import places, scratch
 from recordings import forms
 
 
@@ -93,8 +94,7 @@ def test_other_kinds_of_file(scene, tmp_path):
     assert "not numbers" in refusal(tmp_path / "objects.npy")
     (tmp_path / "rx.wav").write_bytes(b"RIFF" + bytes(400))
     assert "WAV" in refusal(tmp_path / "rx.wav", sample_format="sc16")
-    os.mkfifo(tmp_path / "pipe")
-    assert "not a regular file" in refusal(tmp_path / "pipe", sample_format="sc16")
+    assert "not a regular file" in refusal(os.devnull, sample_format="sc16")
     (tmp_path / "cut.dat").write_bytes(bytes(8 * 401))
     options = {"sample_format": "fc32", "layout": "sequential", "channels": 4}
     assert "4 equal channels" in refusal(tmp_path / "cut.dat", **options)
@@ -147,5 +147,5 @@ def test_archives_have_limits(tmp_path, monkeypatch):
     (tmp_path / "rx.sigmf.gz").write_bytes(gzip.compress(path.read_bytes()))
     monkeypatch.setattr(places, "MAX_ARCHIVE_MEMBERS", 3)
     assert "more than 3 members" in refusal(path)
-    monkeypatch.setattr(places, "FREE_ARCHIVE_BYTES", 0)
+    monkeypatch.setattr(scratch, "FREE_ARCHIVE_BYTES", 0)
     assert "unpacks to more than the limit" in refusal(tmp_path / "rx.sigmf.gz")

@@ -7,7 +7,8 @@ from gnuradio import gr
 
 from ..bindings import recording_blocks as native
 from ..config import Config
-from ..recordings.opening import Paths, open_recording
+from ..recordings.limits import MAX_STREAM_SAMPLES
+from ..recordings.opening import Paths, open_request, request_for
 from ..recordings.writer import Description, StrPath
 
 
@@ -25,13 +26,15 @@ def recording_source(
 
     `start_s` is rounded to a whole frame, so that the stream still starts with one. Output 0 has
     an `otfs_gap` tag wherever samples are missing or not finite, and `otfs_delay` tags.
+    A stream is taken in to its end first.
     """
     frame_s = config.waveform.frame_duration_s
     if 0 < start_s < float("inf"):
         start_s = round(start_s / frame_s) * frame_s
-    recording = open_recording(
-        paths, config, channels=channels, start_s=start_s, duration_s=duration_s, **options
+    recording = open_request(
+        request_for(paths, **options), config, channels, start_s=start_s, duration_s=duration_s
     )
+    recording.samples_up_to(MAX_STREAM_SAMPLES)
     for warning in recording.warnings:
         gr.logger("recording_source").warn(warning)
     return native.recording_source(recording._layout, repeat)

@@ -32,7 +32,7 @@ _DETAILS: dict[str, tuple[str, dict[str, Any]]] = {
         "format",
         {
             "metavar": "TYPE",
-            "help": "For a file with no metadata: fc32, sc16, sc8 or a SigMF datatype.",
+            "help": "For a file with no metadata: fc32, sc16, cs16, cu8 or a SigMF datatype.",
         },
     ),
     "layout": (
@@ -59,7 +59,24 @@ _DETAILS: dict[str, tuple[str, dict[str, Any]]] = {
         },
     ),
     "conjugate": ("conjugate", {"is_flag": True, "help": "Mirror the spectrum."}),
-    "member": ("member", {"metavar": "NAME", "help": "Which recording of an archive."}),
+    "member": ("member", {"metavar": "NAME", "help": "Which variable, or part of an archive."}),
+    "iq": (
+        "iq",
+        {
+            "metavar": "WHERE",
+            "help": "For real numbers: the columns or variables of I and Q, such as 1,2; "
+            "or pairs; or real.",
+        },
+    ),
+    "decimal": (
+        "decimal",
+        {"metavar": "point|comma", "help": "The decimal mark of text that could have either."},
+    ),
+    "header_bytes": (
+        "header-bytes",
+        {"type": int, "metavar": "N", "help": "Skip a header, and read the rest as bare samples."},
+    ),
+    "ignore_rate": ("ignore-rate", {"is_flag": True, "help": "The file's sample rate is wrong."}),
     "verify_hash": ("verify-hash", {"is_flag": True, "help": "Check SigMF's SHA-512 sums first."}),
 }
 
@@ -85,14 +102,18 @@ def recording_options(side: str, what: str, required: bool = True) -> Callable[[
             multiple=True,
             required=required,
             metavar="REC",
-            help=f"{what} Repeat it for one file a channel.",
+            help=f"{what} Repeat it for one file a channel; - is standard input.",
         )(gather)
 
     return decorate
 
 
 def open_and_warn(
-    request: "RecordingRequest", config: "Config", channels: int, needed_by: str = "", **span: Any
+    request: "RecordingRequest",
+    config: "Config",
+    channels: int | None,
+    needed_by: str = "",
+    **span: Any,
 ) -> "Recording":
     """Opens a recording for a command, and prints its warnings."""
     from ..recordings.opening import open_request

@@ -2,22 +2,31 @@
 
 import math
 import os
+import warnings
 from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import Any
 
 from ..config import Config
 from ..support.errors import InputError
 from .contents import Dataset
-from .formats import read_datasets
+from .forms.choice import read_datasets
+from .forms.sigmf import META
 from .limits import MAX_CHANNELS, MAX_FILES, MAX_STREAM_SAMPLES
 from .recording import Recording
-from .request import RecordingRequest
-from .sigmf import META
+from .request import RecordingRequest, with_open_pipes
 from .sniff import likely_datatype
+from .streamed import StreamedRecording
 
 Paths = str | os.PathLike[str] | Sequence[str | os.PathLike[str]]
 _RATE_TOLERANCE = 1e-6
+_WHOLE_HERTZ = 1.0  # WAV and SDRangel store no fraction.
 _CARRIER_TOLERANCE = 1e-3
+
+
+class RecordingWarning(UserWarning):
+    """What a command would say on stderr about a recording."""
 
 
 def open_recording(
@@ -34,34 +43,87 @@ def open_recording(
     start_s: float = 0.0,
     duration_s: float | None = None,
     verify_hash: bool = False,
+    iq: str | Sequence[int | str] | None = None,
+    decimal: str | None = None,
+    header_bytes: int | None = None,
+    ignore_rate: bool = False,
 ) -> Recording:
-    """Opens SigMF (pair, collection or archive), headerless, .npy or File Meta files.
+    """Opens SigMF, MATLAB, HDF5, NumPy, WAV, text, File Meta or headerless files, or a stream.
+
+    Each of the recording's `warnings` is also raised as a RecordingWarning.
 
     Args:
-        paths: one recording, or one file a channel.
+        paths: one recording, or one file a channel. "-" is standard input.
         config: its rate must match the file's, and stands in where the file has none.
         channels: how many the caller needs; any other number is an error.
-        sample_format: a SigMF datatype, or fc32, sc16 or sc8. Needed for headerless files.
+        sample_format: a SigMF datatype, or fc32, sc16, cs16 and the like. For headerless files.
         layout: "interleaved", or "sequential" for one whole channel after another.
         channel_order: the stored channels to use, in order, counted from 0.
         stored_channels: how many a headerless file holds, if not all are used.
         conjugate: mirror the spectrum.
-        member: which recording of an archive.
+        member: which variable of a file, or which recording of an archive.
         start_s, duration_s: a span of time; its first sample becomes sample 0.
         verify_hash: read everything once to check SigMF's SHA-512 sums.
+        iq: where real numbers hold I and Q: their columns or variables, "pairs", or "real".
+        decimal: "point" or "comma", for text that could have either.
+        header_bytes: how much to skip at the start of a file that is otherwise bare samples.
+        ignore_rate: use the configuration's sample rate, whatever the file says.
     """
-    names = [paths] if isinstance(paths, str | os.PathLike) else paths
-    request = RecordingRequest(
-        tuple(os.fspath(name) for name in names),
-        sample_format,
-        layout,
-        None if channel_order is None else tuple(channel_order),
-        stored_channels,
-        conjugate,
-        member,
-        verify_hash,
+    request = request_for(
+        paths,
+        sample_format=sample_format,
+        layout=layout,
+        channel_order=channel_order,
+        stored_channels=stored_channels,
+        conjugate=conjugate,
+        member=member,
+        verify_hash=verify_hash,
+        iq=iq,
+        decimal=decimal,
+        header_bytes=header_bytes,
+        ignore_rate=ignore_rate,
     )
-    return open_request(request, config, channels, start_s=start_s, duration_s=duration_s)
+    recording = open_request(request, config, channels, start_s=start_s, duration_s=duration_s)
+    for warning in recording.warnings:
+        warnings.warn(warning, RecordingWarning, stacklevel=2)
+    return recording
+
+
+def request_for(
+    paths: Paths,
+    channel_order: Sequence[int] | None = None,
+    iq: str | Sequence[int | str] | None = None,
+    **options: Any,
+) -> RecordingRequest:
+    """From the arguments of `open_recording` that say how to read the files."""
+    names = [paths] if isinstance(paths, str | os.PathLike) else paths
+    return RecordingRequest(
+        tuple(os.fspath(name) for name in names),
+        channel_order=None if channel_order is None else tuple(channel_order),
+        iq=iq if iq is None or isinstance(iq, str) else ",".join(map(str, iq)),
+        **options,
+    )
+
+
+@dataclass(frozen=True)
+class Opening:
+    """How a recording was opened, so that it can be opened again, elsewhere or otherwise."""
+
+    request: RecordingRequest
+    config: Config | None
+    channels: int | None
+    start_s: float
+    duration_s: float | None
+
+    def open(self, **changes: Any) -> Recording:
+        """`changes` are to the request."""
+        return open_request(
+            replace(self.request, **changes),
+            self.config,
+            self.channels,
+            start_s=self.start_s,
+            duration_s=self.duration_s,
+        )
 
 
 def open_request(
@@ -76,7 +138,9 @@ def open_request(
     """As `open_recording`. `needed_by` is the key that asks for `channels`, such as array.rx."""
     if not 1 <= len(request.paths) <= MAX_FILES:
         raise InputError(f"a recording has 1 to {MAX_FILES} files, not {len(request.paths)}")
-    name = request.paths[0] + (f" and {len(request.paths) - 1} more" * (len(request.paths) > 1))
+    (request,) = with_open_pipes(request)
+    name = request.pipes[first].name if (first := request.paths[0]) in request.pipes else first
+    name += f" and {len(request.paths) - 1} more" * (len(request.paths) > 1)
     if channels is not None and not 1 <= channels <= MAX_CHANNELS:
         raise InputError(
             f"{name}: {channels} channels are wanted; the limit is 1 to {MAX_CHANNELS}"
@@ -88,8 +152,8 @@ def open_request(
     except OSError as error:
         raise InputError(f"{error.filename or name}: {error.strerror}") from None
     order = _channel_order(name, datasets, request, channels, needed_by)
-    rate_hz = _common_rate(datasets, config)
-    warnings = list(_start_together(name, datasets))
+    rate_hz = _common_rate(datasets, config, request)
+    notes = list(_start_together(name, datasets))
     longest = max(dataset.samples for dataset in datasets)
     if not any(dataset.segments for dataset in datasets):
         raise InputError(f"{datasets[0].blob.name}: it holds no samples")
@@ -105,12 +169,14 @@ def open_request(
             raise InputError(f"{name}: it ends at {longest / rate_hz:.6g} s, before {start_s:g} s")
         max_samples = None if duration_s is None else round(min(duration_s * rate_hz, longest))
 
-    recording = Recording(name, datasets, order, request.conjugate, first_sample, max_samples)
+    kind = StreamedRecording if any(dataset.blob.pipe for dataset in datasets) else Recording
+    recording = kind(name, datasets, order, request.conjugate, first_sample, max_samples)
+    recording._opening = Opening(request.for_other_process(), config, channels, start_s, duration_s)
     recording.sample_rate_hz = rate_hz
     if config is not None:
         recording.carrier_hz = recording.carrier_hz or config.waveform.carrier_hz
-    warnings += _warnings(recording, request, config)
-    recording.warnings = list(dict.fromkeys(warnings))
+    notes += _warnings(recording, request, config)
+    recording.warnings = list(dict.fromkeys(notes + recording.warnings))
     return recording
 
 
@@ -153,21 +219,24 @@ def _channel_order(
     return order
 
 
-def _common_rate(datasets: list[Dataset], config: Config | None) -> float | None:
+def _common_rate(
+    datasets: list[Dataset], config: Config | None, request: RecordingRequest
+) -> float | None:
     rate_hz = config.waveform.sample_rate_hz if config else None
     source = "waveform.sample_rate_hz"
     for dataset in datasets:
         own_hz = dataset.sample_rate_hz
-        if own_hz is None:
+        if own_hz is None or request.ignore_rate:
             continue
         if own_hz <= 0:
             raise InputError(f"{dataset.name}: its sample rate is {own_hz:.10g} Hz")
         if rate_hz is None:
             rate_hz, source = own_hz, f"that of {dataset.name}"
-        if not math.isclose(own_hz, rate_hz, rel_tol=_RATE_TOLERANCE):
+        if not math.isclose(own_hz, rate_hz, rel_tol=_RATE_TOLERANCE, abs_tol=_WHOLE_HERTZ):
             raise InputError(
                 f"{dataset.name}: its sample rate is {own_hz:.10g} Hz, "
-                f"and {source} is {rate_hz:.10g}"
+                f"and {source} is {rate_hz:.10g}; if the file is wrong, "
+                f"give {request.option('ignore_rate')}"
             )
     return rate_hz
 
@@ -195,13 +264,15 @@ def _warnings(
         yield from dataset.warnings
         if dataset.cut_short:
             yield f"{dataset.blob.name}: the file is cut short, in the middle of its samples"
-        if dataset.blob.name not in probed and dataset.segments:
+        if dataset.blob.name not in probed and dataset.segments and not dataset.type_is_certain:
             probed.add(dataset.blob.name)
             yield from _type_warning(dataset, request)
         if dataset.name.endswith(META):
             unfinished = dataset.name.removesuffix(META) + ".partial"
             if Path(unfinished + META).is_file():
                 yield f"{dataset.name}: a later run did not finish, and left {unfinished}"
+        if dataset.noted_rate and config and not request.ignore_rate:
+            yield from _rate_warning(dataset.name, *dataset.noted_rate, config)
         if len(dataset.frequencies_hz) > 1:
             first_hz, second_hz = dataset.frequencies_hz[:2]
             yield f"{dataset.name}: it is retuned from {first_hz:.10g} to {second_hz:.10g} Hz"
@@ -227,4 +298,13 @@ def _type_warning(dataset: Dataset, request: RecordingRequest) -> Iterator[str]:
             f"{dataset.blob.name}: the samples look like {guess.name}, not "
             f"{dataset.datatype.name}; if they are, give {request.option('sample_format')} "
             f"{guess.name}"
+        )
+
+
+def _rate_warning(source: str, variable: str, value: float, config: Config) -> Iterator[str]:
+    rate_hz = config.waveform.sample_rate_hz
+    if not any(math.isclose(value * unit, rate_hz, rel_tol=1e-4) for unit in (1, 1e3, 1e6, 1e9)):
+        yield (
+            f"{source}: the file's {variable} is {value:.10g}, and the samples are taken to be at "
+            f"waveform.sample_rate_hz, {rate_hz:.10g}"
         )

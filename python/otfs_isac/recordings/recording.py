@@ -3,7 +3,7 @@
 import os
 from bisect import bisect_right
 from collections.abc import Iterator, Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,6 +11,9 @@ from numpy.typing import NDArray
 from ..bindings import recording as native
 from ..support.errors import InputError
 from .contents import Dataset
+
+if TYPE_CHECKING:
+    from .opening import Opening
 
 Span = tuple[int, int]
 """First sample and number of samples."""
@@ -51,26 +54,35 @@ class Recording:
         wiring = [[outputs.get(next(stored), -1) for _ in range(d.channels)] for d in datasets]
         used = [(d, wires) for d, wires in zip(datasets, wiring, strict=True) if max(wires) >= 0]
         self._datasets = [dataset for dataset, _ in used]
+        self._wiring = [wires for _, wires in used]
+        self._conjugate = conjugate
+        self._first_sample, self._max_samples = first_sample, max_samples
         first = self._datasets[0]
 
         self.name = name
         self.channels = len(order)
-        remaining = max(0, max(dataset.samples for dataset in self._datasets) - first_sample)
-        self.samples = remaining if max_samples is None else min(remaining, max_samples)
         self.sample_rate_hz = first.sample_rate_hz
         self.carrier_hz = first.frequencies_hz[0] if first.frequencies_hz else None
-        self.cut_short = self.samples == remaining and any(d.cut_short for d in self._datasets)
         self.warnings: list[str] = []
         self.stored_config: Any = first.stored_config
         self.stored_calibration: Any = first.stored_calibration
         self._closed = all(dataset.closed_samples is not None for dataset in self._datasets)
         self._origin = first.origin
-        # Of the changes before the first sample only the last still holds.
-        changes = {max(0, start - first_sample): delay for start, delay in first.delay_changes}
-        self.delay_changes = [change for change in changes.items() if change[0] < self.samples]
+        self._opening: Opening | None = None
+        self._lay_out()
 
-        cropped = [_crop(dataset, first_sample, self.samples) for dataset in self._datasets]
-        self.gaps = _gaps(cropped, self.samples)
+    def _lay_out(self) -> None:
+        first_sample, datasets = self._first_sample, self._datasets
+        remaining = max(0, max(dataset.samples for dataset in datasets) - first_sample)
+        samples = remaining if self._max_samples is None else min(remaining, self._max_samples)
+        self._samples = samples
+        self.cut_short = samples == remaining and any(dataset.cut_short for dataset in datasets)
+        # Of the changes before the first sample only the last still holds.
+        changes = {max(0, at - first_sample): delay for at, delay in datasets[0].delay_changes}
+        self.delay_changes = [change for change in changes.items() if change[0] < samples]
+
+        cropped = [_crop(dataset, first_sample, samples) for dataset in datasets]
+        self.gaps = _gaps(cropped, samples)
         parts = [
             native.Dataset(
                 os.fsencode(dataset.blob.path),
@@ -80,10 +92,35 @@ class Recording:
                 wires,
                 segments,
             )
-            for (dataset, wires), segments in zip(used, cropped, strict=True)
+            for dataset, wires, segments in zip(datasets, self._wiring, cropped, strict=True)
         ]
-        self._layout = native.Layout(parts, self.samples, conjugate, self.delay_changes)
+        self._layout = native.Layout(parts, samples, self._conjugate, self.delay_changes)
         self._reader = native.Reader(self._layout)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """It travels as its names and options, and the other process opens the files again."""
+        if self._opening is None or self._opening.request.pipes:
+            raise TypeError(f"{self.name}: a stream cannot go to another process; save it first")
+        return self._opening.open, ()
+
+    @property
+    def samples(self) -> int:
+        return self._samples
+
+    @property
+    def known_samples(self) -> int | None:
+        """The length, or None for a stream that has not ended. `samples` would wait for that."""
+        return self._samples
+
+    def samples_up_to(self, end: int) -> int:
+        """The length or `end`, whichever is less. A stream is awaited only that far."""
+        return min(end, self._samples)
+
+    def release(self, before: int) -> None:
+        """Lets a stream forget the samples well before this one."""
+
+    def stop(self) -> None:
+        """Ends a stream at what has come of it."""
 
     def read(self, start: int = 0, count: int | None = None) -> NDArray[np.complex64]:
         """(channels, count) samples, by default to the end. Missing and non-finite ones are 0."""
@@ -98,13 +135,22 @@ class Recording:
         """Fills a C-ordered (channels, count) array, and returns where it had to put zeros."""
         return self._reader.read(out, start)
 
-    def blocks(self, size: int = 8192) -> Iterator[tuple[NDArray[np.complex64], list[Span]]]:
-        """The whole stream in order, each block with the spans in it that are not valid."""
+    def blocks(
+        self, size: int = 8192, skip_gaps_over: int | None = None
+    ) -> Iterator[tuple[NDArray[np.complex64], list[Span]]]:
+        """The whole stream in order, each block with the spans in it that are not valid.
+
+        A gap that goes on for more than `skip_gaps_over` samples after a block is left out.
+        """
         if size < 1:
             raise InputError(f"size is {size}, and must be at least 1")
-        for start in range(0, self.samples, size):
-            block = sample_buffer(self.channels, min(size, self.samples - start))
+        start = 0
+        while (end := self.samples_up_to(start + size)) > start:
+            block = sample_buffer(self.channels, end - start)
             yield block, self.read_into(block, start)
+            self.release(end)
+            resumes = end if skip_gaps_over is None else self.next_stored(end)
+            start = resumes if resumes > end + (skip_gaps_over or 0) else end
 
     def next_stored(self, index: int) -> int:
         """The first sample at or after `index` that lies in no gap."""

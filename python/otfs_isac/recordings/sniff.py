@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from .contents import Blob
 from .datatypes import Datatype
+from .storage.blob import Blob
 
 _FLOATS = [Datatype("f", size, big_endian) for size in (4, 8) for big_endian in (False, True)]
 _INTEGERS = [
@@ -28,7 +28,7 @@ def likely_datatype(
     Floats of the right type share a narrow range of exponents. Among integer types the right one
     describes the bytes in the fewest bits as Gaussian noise, since its high bytes vary least.
     """
-    raw = _busiest_probe(blob, first_byte, blob.size - first_byte if size is None else size)
+    raw = busiest_probe(blob, first_byte, size)
     if np.count_nonzero(np.frombuffer(raw, np.uint8)) < _PROBE_BYTES // 64:
         return None
     floats = _float_candidates(raw)
@@ -47,8 +47,9 @@ def likely_datatype(
     return best if costs[best] < cost - _CLEAR_LEAD_BITS_PER_BYTE else None
 
 
-def _busiest_probe(blob: Blob, first_byte: int, size: int) -> bytes:
+def busiest_probe(blob: Blob, first_byte: int, size: int | None = None) -> bytes:
     """Of a few places in the file, the one with the fewest zeros; recordings open with silence."""
+    size = max(0, min(blob.size if size is None else size, blob.size_at_hand - first_byte))
     count = min(_PROBE_BYTES, size) // 16 * 16
     starts = [first_byte + (size - count) * quarter // 64 * 16 for quarter in (2, 0, 4)]
     return min((blob.read(start, count) for start in starts), key=lambda raw: raw.count(0))

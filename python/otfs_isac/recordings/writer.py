@@ -16,8 +16,8 @@ from ..config import Config
 from ..config.calibration import configured_calibration
 from ..support.errors import InputError
 from .datatypes import parse_datatype
+from .forms.sigmf import DATA, EXTENSION, META, SIGMF_VERSION
 from .limits import MAX_CHANNELS, MAX_METADATA_BYTES
-from .sigmf import DATA, EXTENSION, META, SIGMF_VERSION
 
 StrPath = str | os.PathLike[str]
 _Opened = TypeVar("_Opened")

@@ -9,10 +9,10 @@ from typing import Any, TextIO
 
 from ..config import Config
 from ..radar import Report
+from ..recordings.forms.metadata import Fields, load_metadata
+from ..recordings.forms.sigmf import EXTENSION, META, SIGMF_VERSION
 from ..recordings.limits import MAX_METADATA_BYTES
-from ..recordings.metadata import Fields, load_metadata
 from ..recordings.recording import Recording
-from ..recordings.sigmf import EXTENSION, META, SIGMF_VERSION
 from ..support.errors import InputError
 
 _LABEL = "{range_m:z.1f} m {velocity_mps:+z.1f} m/s"

@@ -1,7 +1,6 @@
 """What to replay, as a value that another machine can act on."""
 
 from dataclasses import dataclass, replace
-from pathlib import Path
 from typing import Any
 
 from ..config import Config, load_config
@@ -33,16 +32,7 @@ class Job:
         )
 
     def for_workers(self) -> "Job":
-        """Workers have their own current folder, and need not check hashes again."""
-        tx, rx = (
-            replace(
-                request,
-                paths=tuple(str(Path(path).expanduser().absolute()) for path in request.paths),
-                verify_hash=False,
-            )
-            for request in (self.tx, self.rx)
-        )
-        return replace(self, tx=tx, rx=rx)
+        return replace(self, tx=self.tx.for_other_process(), rx=self.rx.for_other_process())
 
 
 def stored_config(rx: RecordingRequest, overrides: tuple[str, ...]) -> Config:

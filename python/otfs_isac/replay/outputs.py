@@ -6,8 +6,8 @@ from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import TextIO
 
+from ..recordings.forms.sigmf import DATA, META
 from ..recordings.recording import Recording
-from ..recordings.sigmf import DATA, META
 from ..support.errors import InputError
 from ..support.files import atomic_output
 from .annotations import Annotations, own_metadata
@@ -32,7 +32,7 @@ def input_files(job: Job, config_name: str, recordings: Iterable[Recording]) -> 
     paths = [Path(name).expanduser() for name in names if name]
     for recording in recordings:
         for dataset in recording._datasets:
-            paths += [blob.path for blob in (dataset.blob, dataset.metadata) if blob]
+            paths += [blob.outermost.path for blob in (dataset.blob, dataset.metadata) if blob]
     return paths
 
 

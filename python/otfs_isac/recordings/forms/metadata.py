@@ -7,15 +7,15 @@ from typing import Any
 
 import numpy as np
 
-from ..support.errors import InputError
-from ..support.files import decode_text
-from .contents import Blob
-from .limits import MAX_METADATA_BYTES, MAX_METADATA_DEPTH, MAX_METADATA_OBJECTS, MAX_STREAM_SAMPLES
-
-
-def check_metadata_size(name: str, size: int) -> None:
-    if size > MAX_METADATA_BYTES:
-        raise InputError(f"{name}: {size} bytes of metadata; the limit is {MAX_METADATA_BYTES}")
+from ...support.errors import InputError
+from ...support.files import decode_text
+from ..limits import (
+    MAX_METADATA_DEPTH,
+    MAX_METADATA_OBJECTS,
+    MAX_STREAM_SAMPLES,
+    check_metadata_size,
+)
+from ..storage.blob import Blob
 
 
 def load_metadata(blob: Blob) -> dict[str, Any]:

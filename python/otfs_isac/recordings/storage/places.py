@@ -1,42 +1,26 @@
 """Folders and archives, as places whose metadata can name only what lies inside them."""
 
-import bz2
-import gzip
-import lzma
-import shutil
 import struct
 import tarfile
-import tempfile
 import zipfile
-import zlib
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
+from contextlib import contextmanager
+from functools import partial
 from pathlib import Path, PurePosixPath
-from typing import IO, Any, Protocol
+from typing import Any, Protocol
 
-from ..support.errors import InputError
-from .contents import Blob
-from .limits import (
-    FREE_ARCHIVE_BYTES,
-    MAX_ARCHIVE_EXPANSION,
-    MAX_ARCHIVE_MEMBERS,
-    MAX_METADATA_BYTES,
-)
-from .metadata import check_metadata_size
+from ...support.errors import InputError
+from ..limits import MAX_ARCHIVE_MEMBERS, MAX_METADATA_BYTES, check_metadata_size
+from . import compression
+from .blob import Blob
+from .scratch import PIECE_BYTES, Scratch
 
-_DECOMPRESSORS: dict[bytes, Callable[[Path], Any]] = {
-    b"\x1f\x8b": gzip.open,
-    b"\xfd7zXZ": lzma.open,
-    b"BZh": bz2.open,
-}
 _ZIP_TAIL_BYTES = 22 + 2**16
 _ARCHIVE_FAULTS = (
     tarfile.TarError,
     zipfile.BadZipFile,
-    lzma.LZMAError,
-    zlib.error,
+    *compression.FAULTS,
     struct.error,
-    EOFError,
-    OSError,
     RuntimeError,
     ValueError,
 )
@@ -93,32 +77,29 @@ class _BoundedTarInfo(tarfile.TarInfo):
         return info
 
 
+def is_archive(start: bytes) -> bool:
+    return start.startswith(b"PK\3\4") or start[257:262] == b"ustar"
+
+
 class Archive:
     """A tar or zip file. Members are read where they lie; nothing is extracted under its name.
 
     Compressed bytes are unpacked into a nameless temporary file. Links count as absent.
     """
 
-    def __init__(self, path: Path) -> None:
-        self._file = Blob.of_file(path)
-        self._unpacked: IO[bytes] | None = None
+    def __init__(self, file: Blob) -> None:
+        self.name = file.name
+        self._file, self._scratch = file, Scratch(file)
         self._members: dict[str, Blob | zipfile.ZipInfo] = {}
-        start = self._file.read(0, 512)
-        decompress = next(
-            (d for magic, d in _DECOMPRESSORS.items() if start.startswith(magic)), None
-        )
-        try:
-            if start.startswith(b"PK") and zipfile.is_zipfile(path):
+        start = file.read(0, 512)
+        with self._refusing("not a readable archive"):
+            if start.startswith(b"PK") and zipfile.is_zipfile(file.open()):
                 self._list_zip()
-            elif decompress is not None and start[257:262] != b"ustar":
-                with decompress(path) as stream:
+            elif kind := compression.compression_of(start):
+                with compression.open_compressed(file, kind) as stream:
                     self._unpack_tar(stream)
             else:
                 self._list_tar()
-        except InputError:
-            raise
-        except _ARCHIVE_FAULTS as error:
-            raise InputError(f"{path}: not a readable archive: {error}") from None
 
     @property
     def names(self) -> list[str]:
@@ -134,79 +115,74 @@ class Archive:
     def blob(self, name: str) -> Blob:
         member = self._members.get(name)
         if member is None:
-            raise InputError(f"{self._file.name}: it holds no regular file named {name!r}")
+            raise InputError(f"{self.name}: it holds no regular file named {name!r}")
         if isinstance(member, zipfile.ZipInfo):
-            try:
+            with self._refusing(f"cannot unpack {name!r}"):
                 member = self._members[name] = self._zip_blob(member)
-            except InputError:
-                raise
-            except _ARCHIVE_FAULTS as error:
-                raise InputError(f"{self._file.name}: cannot unpack {name!r}: {error}") from None
         return member
+
+    def start_of(self, name: str, count: int) -> bytes:
+        """A member's first bytes, without unpacking the rest."""
+        member = self._members[name]
+        if isinstance(member, Blob):
+            return member.read(0, count)
+        with self._refusing(f"cannot unpack {name!r}"), self._zip.open(member) as stream:
+            return stream.read(count)
+
+    @contextmanager
+    def _refusing(self, what: str) -> Iterator[None]:
+        try:
+            yield
+        except InputError:
+            raise
+        except _ARCHIVE_FAULTS as error:
+            raise InputError(f"{self.name}: {what}: {error}") from None
 
     def _check_member_count(self, count: int) -> None:
         if count > MAX_ARCHIVE_MEMBERS:
-            raise InputError(f"{self._file.name}: more than {MAX_ARCHIVE_MEMBERS} members")
+            raise InputError(f"{self.name}: more than {MAX_ARCHIVE_MEMBERS} members")
 
     def _regular_members(self, archive: tarfile.TarFile) -> Iterator[tuple[str, tarfile.TarInfo]]:
         for count, member in enumerate(archive, 1):
             self._check_member_count(count)
             if member.issparse():
-                raise InputError(f"{self._file.name}: {member.name!r} is sparse; unpack it first")
+                raise InputError(f"{self.name}: {member.name!r} is sparse; unpack it first")
             if member.isreg():
                 yield str(PurePosixPath(member.name)), member
 
     def _list_tar(self) -> None:
-        whole = self._file
-        with tarfile.open(whole.path, "r:", tarinfo=_BoundedTarInfo) as archive:
+        with tarfile.open(fileobj=self._file.open(), mode="r:", tarinfo=_BoundedTarInfo) as archive:
             for name, member in self._regular_members(archive):
-                size = max(0, min(member.size, whole.size - member.offset_data))
-                self._members[name] = Blob(
-                    f"{whole.name}/{name}", whole.path, member.offset_data, size
-                )
-                if size < member.size:  # the archive was cut here
+                self._members[name] = part = self._file.part(name, member.offset_data, member.size)
+                if part.size < member.size:  # the archive was cut here
                     break
 
     def _unpack_tar(self, stream: Any) -> None:
         with tarfile.open(fileobj=stream, mode="r|", tarinfo=_BoundedTarInfo) as archive:
             for name, member in self._regular_members(archive):
                 self._members[name] = self._unpack(archive.extractfile(member), name, member.size)
-        stream.read(2**20)  # the checksum is at the end
+        stream.read(PIECE_BYTES)  # the checksum is at the end
 
     def _list_zip(self) -> None:
         # The count is in the file's last record, and zipfile would list them all before saying it.
         tail = self._file.read(max(0, self._file.size - _ZIP_TAIL_BYTES), _ZIP_TAIL_BYTES)
         self._check_member_count(struct.unpack_from("<H", tail, tail.rindex(b"PK\5\6") + 10)[0])
-        with zipfile.ZipFile(self._file.path) as archive:
-            for member in archive.infolist():
-                if not member.is_dir():
-                    self._members[str(PurePosixPath(member.filename))] = member
+        self._zip = zipfile.ZipFile(self._file.open())
+        for member in self._zip.infolist():
+            if not member.is_dir():
+                self._members[str(PurePosixPath(member.filename))] = member
 
     def _zip_blob(self, member: zipfile.ZipInfo) -> Blob:
-        with zipfile.ZipFile(self._file.path) as archive, archive.open(member) as stream:
+        with self._zip.open(member) as stream:
             if member.compress_type != zipfile.ZIP_STORED:
                 return self._unpack(stream, member.filename, member.file_size)
         lengths = struct.unpack("<HH", self._file.read(member.header_offset + 26, 4))
         offset = member.header_offset + 30 + sum(lengths)
-        size = min(member.file_size, self._file.size - offset)
-        return Blob(f"{self._file.name}/{member.filename}", self._file.path, offset, size)
+        return self._file.part(member.filename, offset, member.file_size)
 
     def _unpack(self, stream: Any, member: str, size: int) -> Blob:
-        """Appends a member to the temporary file. `stream` gives no more than `size` bytes."""
-        name = f"{self._file.name}/{member}"
+        """`stream` gives no more than `size` bytes."""
+        name = f"{self.name}/{member}"
         if member.endswith((".sigmf-meta", ".sigmf-collection")):
             check_metadata_size(name, size)
-        if self._unpacked is None:
-            self._unpacked = tempfile.TemporaryFile()  # noqa: SIM115 - the blobs keep it open
-        file, start = self._unpacked, self._unpacked.tell()
-        limit = FREE_ARCHIVE_BYTES + MAX_ARCHIVE_EXPANSION * self._file.size
-        if start + size > limit:
-            raise InputError(
-                f"{self._file.name}: it unpacks to more than the limit of {limit} bytes; "
-                "unpack it yourself and name the recording"
-            )
-        if size > shutil.disk_usage(tempfile.gettempdir()).free:
-            raise InputError(f"{name}: no room to unpack it in {tempfile.gettempdir()}; set TMPDIR")
-        shutil.copyfileobj(stream, file, 2**20)
-        file.flush()
-        return Blob(name, Path(f"/proc/self/fd/{file.fileno()}"), start, file.tell() - start, file)
+        return self._scratch.add(name, iter(partial(stream.read, PIECE_BYTES), b""), size)

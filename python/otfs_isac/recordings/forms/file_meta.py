@@ -5,11 +5,12 @@ import struct
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
-from ..support.errors import InputError
-from .contents import Blob, Dataset, Segment
-from .datatypes import Datatype
-from .limits import MAX_CHANNELS, MAX_FILE_META_SEGMENTS, MAX_METADATA_BYTES, MAX_STREAM_SAMPLES
-from .request import RecordingRequest
+from ...support.errors import InputError
+from ..contents import Dataset, Segment
+from ..datatypes import Datatype
+from ..limits import MAX_CHANNELS, MAX_FILE_META_SEGMENTS, MAX_METADATA_BYTES, MAX_STREAM_SAMPLES
+from ..request import RecordingRequest
+from ..storage.blob import Blob
 
 HEADER_BYTES = 149
 _COMPONENTS = {0: ("i", 1), 1: ("i", 2), 2: ("i", 4), 5: ("f", 4), 6: ("f", 8)}

@@ -3,13 +3,16 @@
 from pathlib import Path, PurePosixPath
 from typing import NamedTuple
 
-from ..support.errors import InputError
-from .contents import Blob, Dataset, Segment
-from .datatypes import Datatype, parse_datatype
-from .limits import MAX_CHANNELS, MAX_FILES
+from ...support.errors import InputError
+from ..contents import Dataset, Segment
+from ..datatypes import Datatype, parse_datatype
+from ..limits import MAX_CHANNELS, MAX_FILES
+from ..request import RecordingRequest
+from ..storage import compression
+from ..storage.blob import Blob
+from ..storage.places import Archive, Place, inner_name
 from .metadata import Fields, load_metadata
-from .places import Archive, Place, inner_name
-from .request import RecordingRequest
+from .signatures import OPENING_BYTES, describe
 
 META = ".sigmf-meta"
 DATA = ".sigmf-data"
@@ -38,13 +41,12 @@ def sidecar_of(data: Path) -> Path | None:
     return None
 
 
-def read_archive(path: Path, request: RecordingRequest, channels: int | None) -> list[Dataset]:
+def read_archive(
+    archive: Archive, request: RecordingRequest, channels: int | None
+) -> list[Dataset]:
     """The archive's collection, its only recording, or the one that the request names."""
-    archive = Archive(path)
     collections = [name for name in archive.names if name.endswith(COLLECTION)]
     recordings = [name for name in archive.names if name.endswith(META)]
-    if not collections and not recordings:
-        raise InputError(f"{path}: the archive holds no {META} file")
     choices = collections or recordings
     if request.member is not None:
         choices = [
@@ -55,7 +57,7 @@ def read_archive(path: Path, request: RecordingRequest, channels: int | None) ->
     if len(choices) != 1:
         stems = ", ".join(name.rpartition(".")[0] for name in (collections + recordings)[:12])
         raise InputError(
-            f"{path}: choose one of its recordings with {request.option('member')}: {stems}"
+            f"{archive.name}: choose one of its recordings with {request.option('member')}: {stems}"
         )
     if choices[0].endswith(COLLECTION):
         return read_collection(archive, choices[0], request)
@@ -96,20 +98,27 @@ def read_pair(place: Place, name: str, request: RecordingRequest, channels: int 
     _check_extensions(header)
     warnings: list[str] = []
     datatype = _datatype(header, request, warnings)
+    if request.header_bytes:
+        raise InputError(
+            f"{metadata.name}: SigMF gives a header's size as core:header_bytes; "
+            f"drop {request.option('header_bytes')}"
+        )
     if request.layout == "sequential":
         raise InputError(
             f"{metadata.name}: SigMF is always interleaved; drop {request.option('layout')}"
         )
     assumed = channels if channels and (request.layout or request.stored_channels) else 1
     channels = header.count("core:num_channels", assumed, 1, MAX_CHANNELS)
-    data = _data_blob(place, name, header)
+    entries = document.items("captures") or [{}]
+    captures = [Fields(entry, metadata.name, "a capture") for entry in entries]
+    data, cut_short = _data_blob(place, name, header), False
+    if not captures[0].count("core:header_bytes", 0) and request.header_bytes is None:
+        data, cut_short = _bare_samples(data, metadata.name)
     if request.verify_hash and header.text("core:sha512"):
         data.check_sha512(header.text("core:sha512"), metadata.name)
     elif request.verify_hash:
         warnings.append(f"{metadata.name}: it has no core:sha512 to check")
 
-    entries = document.items("captures") or [{}]
-    captures = [Fields(entry, metadata.name, "a capture") for entry in entries]
     frequencies = (capture.number("core:frequency") for capture in captures)
     dataset = Dataset(
         metadata.name,
@@ -128,6 +137,7 @@ def read_pair(place: Place, name: str, request: RecordingRequest, channels: int 
     parsed, dataset.origin = _parse_captures(header, captures)
     _lay_out(dataset, parsed, header.count("core:trailing_bytes", 0))
     _apply_closing_note(dataset, document)
+    dataset.cut_short |= cut_short
     return dataset
 
 
@@ -166,7 +176,18 @@ def _data_blob(place: Place, name: str, header: Fields) -> Blob:
     data = name.removesuffix(META) + DATA
     if header.flag("core:metadata_only", False) and not place.has(data):
         raise InputError(f"{header.source}: it is marked core:metadata_only, and has no samples")
-    return place.blob(data)
+    packed = (data + suffix for suffix in ("", *compression.SUFFIXES))
+    return place.blob(next(filter(place.has, packed), data))
+
+
+def _bare_samples(data: Blob, source: str) -> tuple[Blob, bool]:
+    """The data unpacked, and whether their end was lost."""
+    cut_short = False
+    if kind := compression.compression_of(data.read(0, OPENING_BYTES)):
+        data, cut_short = compression.unpack(data, kind)
+    if what := describe(data.read(0, OPENING_BYTES)):
+        raise InputError(f"{data.name}: it is {what}, not the bare samples that {source} describes")
+    return data, cut_short
 
 
 def _parse_captures(header: Fields, captures: list[Fields]) -> tuple[list[_Capture], int | None]:

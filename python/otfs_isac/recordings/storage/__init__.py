@@ -1,0 +1,1 @@
+"""Where bytes are kept: files, archives, compressed streams, pipes and temporary space."""
