@@ -1,5 +1,7 @@
 """What was written against a release keeps working. Nothing in a release's folder is edited."""
 
+import re
+import subprocess
 from pathlib import Path
 
 import pytest
@@ -45,3 +47,12 @@ def test_its_tutorial_runs(release, tmp_path):
 @each_release
 def test_its_python_examples_run(release):
     run_python((release / "python.md").read_text(encoding="utf-8"))
+
+
+def test_the_library_exports_only_what_the_public_headers_declare(root, built_program):
+    library = built_program("lib/libgnuradio-otfs_isac.so")
+    listing = subprocess.check_output(["nm", "-DC", "--defined-only", library], text=True)
+    names = [re.search(r"gr::otfs_isac::(\w+)|$", line)[1] for line in listing.splitlines()]
+    headers = "".join(path.read_text(encoding="utf-8") for path in (root / "include").rglob("*.h"))
+    assert names
+    assert [name for name in names if not re.search(rf"OTFS_ISAC_API .*\b{name}\b", headers)] == []
