@@ -9,10 +9,10 @@ constexpr int64_t sent_lead_samples = 65536;
 constexpr int64_t received_lead_samples = 16384;
 constexpr int64_t most_delay_samples = 1 << 25; // Over all ports: 512 MiB of buffers
 
-std::optional<dsp::DelayFollower> make_follower(const RadarSettings& settings, bool is_wanted)
+std::unique_ptr<dsp::DelayFollower> make_follower(const RadarSettings& settings, bool is_wanted)
 {
-    return is_wanted ? std::make_optional<dsp::DelayFollower>(settings, FrameFeed::search_samples)
-                     : std::nullopt;
+    return is_wanted ? std::make_unique<dsp::DelayFollower>(settings, FrameFeed::search_samples)
+                     : nullptr;
 }
 
 } // namespace
@@ -64,7 +64,7 @@ void FrameFeed::start(bool is_new_run)
     d_received.restart();
     d_first_number = is_new_run ? 0 : next_dwell(d_first_number + d_frame);
     if (d_follower && d_frame > 0) {
-        d_follower.emplace(d_settings, search_samples);
+        d_follower = make_follower(d_settings, true);
     }
     d_monitor.reset();
     d_frame = 0;

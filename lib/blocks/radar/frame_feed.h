@@ -65,7 +65,7 @@ private:
     int64_t d_loop_delay;
     gr::logger_ptr d_logger;
     dsp::DelayMonitor d_monitor;
-    std::optional<dsp::DelayFollower> d_follower;
+    std::unique_ptr<dsp::DelayFollower> d_follower; ///< Null under a given delay
     BufferedInput d_sent;
     BufferedInput d_received;
 
