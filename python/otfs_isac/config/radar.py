@@ -72,9 +72,11 @@ class RadarConfig(Section):
         "velocity cell of the dwell.",
         False,
     )
-    loop_delay_samples: float = key(
-        "How much later the received stream is than the sent one. A calibration replaces it.",
+    loop_delay_samples: float | str = key(
+        "How much later the received stream is than the sent one. A calibration replaces a number. "
+        "`auto` puts zero range on the strongest fixed path, and follows it through losses.",
         0.0,
+        choices=("auto",),
         minimum=-1e15,
         maximum=1e15,
     )
@@ -91,6 +93,15 @@ class RadarConfig(Section):
     )
     tracking: bool = key("Add `tracks` to each report.", False)
     calibration: str = key("A calibration file to apply.", "", is_path=True)
+
+    @property
+    def follows_delay(self) -> bool:
+        return self.loop_delay_samples == "auto"
+
+    @property
+    def given_delay_samples(self) -> float:
+        """`loop_delay_samples`, or 0 where that is `auto`."""
+        return 0.0 if self.follows_delay else float(self.loop_delay_samples)
 
     def range_span_m(self, waveform: WaveformConfig) -> float:
         """`max_range_m`, or its default."""

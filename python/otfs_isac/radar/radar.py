@@ -9,6 +9,7 @@ from ..bindings import radar as native
 from ..config import Config
 from ..config.calibration import configured_calibration
 from ..support.errors import InputError
+from .alignment import ArrayStream, DelayMonitor, follow_loop_delay, split_delay
 from .settings import ChannelCalibration, radar_settings
 
 Report = dict[str, Any]
@@ -41,6 +42,7 @@ class Radar:
         self._calibration = configured_calibration(config) if calibration is None else calibration
         self._false_alarm_probability = config.radar.false_alarm_probability
         self._radar = native.Radar(radar_settings(config, self._calibration, threads))
+        self._monitor: DelayMonitor | None = None
         self.damaged_frames = 0
         """How many frames were left out because they held NaN or infinity."""
 
@@ -66,24 +68,45 @@ class Radar:
     def __call__(self, tx: ArrayLike, rx: ArrayLike) -> list[Report]:
         """The reports for whole streams, (N_T, samples) and (N_R, samples), from frame 0.
 
-        Only frames that both streams hold in full are used.
+        Only frames that both streams hold in full are used. Unlike `process_frame`, this finds
+        a loop delay of `auto`, and warns of streams that do not fit a given one.
         """
-        sent = _streams(tx, "tx", self._config.array.tx)
-        received = _streams(rx, "rx", self._config.array.rx)
+        sent = ArrayStream(_streams(tx, "tx", self._config.array.tx))
+        received = ArrayStream(_streams(rx, "rx", self._config.array.rx))
         samples, context = self._config.waveform.frame_samples, self.context_samples
-        delay = self.whole_loop_delay_samples
-        first = max(0, -(delay // samples))
-        end = min(sent.shape[1], received.shape[1] - delay) // samples
+        settings = radar_settings(self._config, self._calibration)
+        frames, delay, extra = range(sent.samples // samples), self.whole_loop_delay_samples, 0.0
+        track = None
+        if self._config.radar.follows_delay:
+            track = follow_loop_delay(self._config, settings, sent, received, frames)
+        elif self._monitor is None:
+            self._monitor = DelayMonitor(settings)
+        else:
+            self._monitor.reset()
         self.flush()
-        reports = []
-        for frame in range(first, end):
+        reports, last_frame = [], 0
+
+        def keep(ended: list[Report]) -> None:
+            for report in ended:
+                if track is not None:
+                    track.annotate(report)
+                elif self._monitor is not None:
+                    self._monitor.annotate(report, sent, received, last_frame, delay)
+                reports.append(report)
+
+        for frame in frames:
+            if track is not None:
+                if (followed := track.at(frame)) is None:
+                    continue
+                delay, extra = split_delay(followed)
             start = frame * samples
-            reports += self.process_frame(
-                frame,
-                _stretch(sent, start - context, start + samples + context),
-                received[:, start + delay : start + delay + samples],
-            )
-        return reports + self.flush()
+            if 0 <= start + delay <= received.samples - samples:
+                last_frame, window = frame, sent.read(start - context, samples + 2 * context)
+                keep(
+                    self.process_frame(frame, window, received.read(start + delay, samples), extra)
+                )
+        keep(self.flush())
+        return reports
 
     def process_frame(
         self, frame: int, tx: ArrayLike, rx: ArrayLike, extra_delay_samples: float = 0.0
@@ -146,10 +169,3 @@ def _streams(samples: ArrayLike, name: str, antennas: int) -> NDArray[Any]:
     if not np.issubdtype(streams.dtype, np.number):
         raise InputError(f"{name} must hold numbers, not {streams.dtype}")
     return streams
-
-
-def _stretch(streams: NDArray[Any], start: int, end: int) -> NDArray[Any]:
-    """With zeros beyond the streams' ends."""
-    inside = streams[:, max(start, 0) : end]
-    before, after = max(-start, 0), max(end - streams.shape[1], 0)
-    return np.pad(inside, ((0, 0), (before, after))) if before or after else inside

@@ -40,9 +40,9 @@ def radar_settings(
     if calibration is None:
         calibration = configured_calibration(config)
     radar = config.radar
-    channels, loop_delay_samples = native.ChannelCalibration(), radar.loop_delay_samples
+    channels, loop_delay_samples = native.ChannelCalibration(), radar.given_delay_samples
     if calibration is not None:
-        loop_delay_samples = calibration.loop_delay_samples
+        loop_delay_samples = 0.0 if radar.follows_delay else calibration.loop_delay_samples
         channels = native.ChannelCalibration(
             np.ravel(calibration.tx_gains).tolist(),
             np.ravel(calibration.rx_gains).tolist(),
