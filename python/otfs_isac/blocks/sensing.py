@@ -12,6 +12,4 @@ def radar(
 
     Without `calibration`, the file that `radar.calibration` names is applied, if there is one.
     """
-    return native.radar(
-        radar_settings(config, calibration, threads), config.radar.loop_delay_samples == "auto"
-    )
+    return native.radar(radar_settings(config, calibration, threads), config.radar.follows_delay)
