@@ -60,7 +60,9 @@ class Outcome:
 
 
 def shows_motion(config: Config) -> bool:
-    return config.radar.tracking and config.waveform.mode != "auto"
+    """Angle spectra take a second pass over one dwell, which needs a known alignment."""
+    is_aligned = not (config.radar.follows_delay or config.bistatic.enabled)
+    return not is_aligned or (config.radar.tracking and config.waveform.mode != "auto")
 
 
 class _Loopback(gr.top_block):
@@ -82,7 +84,7 @@ class _Loopback(gr.top_block):
 
         # A little more than the frames is sent, for the delays of the loop and of the link.
         spare = config.waveform.frame_samples // 2 + max(
-            0, math.ceil(config.radar.loop_delay_samples)
+            0, math.ceil(config.radar.given_delay_samples)
         )
         streams = []
         for antenna in range(config.array.tx):
@@ -170,7 +172,8 @@ def run_loopback(config: Config, frames: int, advance: Callable[[float], None]) 
         reports = [from_pmt(message) for message in messages["reports"]]
         history = None
         if shows_motion(config):
-            reports = list(map(Tracker(config).update, reports))
+            if "tracks" not in reports[0]:
+                reports = list(map(Tracker(config).update, reports))
             history = History(reports, list(flowgraph.spectrogram))
         report = next(one for one in reversed(reports) if one["frame"] == power_map["frame"])
         spectra = [] if history else _angle_spectra(config, report, Path(name))

@@ -86,6 +86,6 @@ def simulate_frames(config: Config, frames: int, bare: bool = False) -> Iterator
         tx = transmitter.frames(1) if transmitter else random_frames(config, 1, frame)
         echoes, link = channel.process(tx)
         yield Step(tx, echoes, link, loop.update(tx, echoes) if loop else [])
-    tail = max(0, math.ceil(config.radar.loop_delay_samples))
+    tail = max(0, math.ceil(config.radar.given_delay_samples))
     silence = np.zeros((config.array.tx, tail), np.complex64)
     yield Step(silence[:, :0], *channel.process(silence, last=True), [])

@@ -27,7 +27,7 @@ def echoes(config: Config) -> list[native.Ray]:
         return [*rays, _direct_path(config)]
     rays += _leakage(config)
     for ray in rays:
-        ray.delay_s += config.radar.loop_delay_samples / config.waveform.sample_rate_hz
+        ray.delay_s += config.radar.given_delay_samples / config.waveform.sample_rate_hz
     return rays
 
 
