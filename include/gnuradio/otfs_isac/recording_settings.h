@@ -35,12 +35,19 @@ struct DelayChange {
     double delay_samples = 0.0;
 };
 
+/// From `start` on, the radio's gain is `gain_db` above that at the start of the recording.
+struct GainChange {
+    std::int64_t start = 0;
+    double gain_db = 0.0;
+};
+
 /// Where every sample of a recording lies, whatever its format. Python's `open_recording` finds it.
 struct RecordingLayout {
     std::vector<Dataset> datasets; ///< together they feed each output exactly once
     std::int64_t samples = 0;      ///< length of the stream, gaps included
     bool conjugate = false;
-    std::vector<DelayChange> delay_changes; ///< ascending
+    std::vector<DelayChange> delay_changes;    ///< ascending
+    std::vector<GainChange> gain_changes = {}; ///< ascending
 };
 
 /// A SigMF pair to write.

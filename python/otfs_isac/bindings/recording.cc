@@ -24,11 +24,15 @@ Dataset make_dataset(std::string path, char kind, size_t component_bytes, bool b
 }
 
 RecordingLayout make_layout(std::vector<Dataset> datasets, int64_t samples, bool conjugate,
-                            const std::vector<std::pair<int64_t, double>>& delay_changes)
+                            const std::vector<std::pair<int64_t, double>>& delay_changes,
+                            const std::vector<std::pair<int64_t, double>>& gain_changes)
 {
     RecordingLayout layout{std::move(datasets), samples, conjugate, {}};
     for (const auto& [start, delay_samples] : delay_changes) {
         layout.delay_changes.push_back({start, delay_samples});
+    }
+    for (const auto& [start, gain_db] : gain_changes) {
+        layout.gain_changes.push_back({start, gain_db});
     }
     return layout;
 }

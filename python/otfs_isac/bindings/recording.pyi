@@ -22,6 +22,7 @@ class Layout:
         samples: int,
         conjugate: bool,
         delay_changes: Sequence[tuple[int, float]],
+        gain_changes: Sequence[tuple[int, float]],
         /,
     ) -> None: ...
 

@@ -1,4 +1,4 @@
-"""One reader for every format that people have, and one writer of SigMF."""
+"""One reader for every format that people have, one writer of SigMF, and saved maps."""
 
 from ..support.lazy import lazy_exports
 
@@ -7,6 +7,9 @@ _MODULES = {
     "open_recording": "opening",
     "RecordingWarning": "opening",
     "RecordingWriter": "writer",
+    "MapWriter": "maps",
+    "SavedMaps": "maps",
+    "load_maps": "maps",
 }
 
 __all__ = list(_MODULES)

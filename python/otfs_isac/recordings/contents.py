@@ -35,6 +35,7 @@ class Dataset:
     origin: float | None = None
     """Where stream index 0 lay on the recorder's own sample count, if the file says."""
     delay_changes: list[tuple[int, float]] = field(default_factory=list)
+    gain_changes: list[tuple[int, float]] = field(default_factory=list)
     cut_short: bool = False
     """The file ends inside a sample, or before the length that it declares."""
     open_ended: bool = False

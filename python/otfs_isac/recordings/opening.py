@@ -253,6 +253,7 @@ def _start_together(name: str, datasets: list[Dataset]) -> Iterator[str]:
             yield f"{dataset.name}: it starts {late} samples after the earliest channel"
             dataset.segments = [s._replace(start=s.start + late) for s in dataset.segments]
             dataset.delay_changes = [(at + late, delay) for at, delay in dataset.delay_changes]
+            dataset.gain_changes = [(at + late, gain) for at, gain in dataset.gain_changes]
             dataset.origin, dataset.closed_samples = min(origins), None
 
 

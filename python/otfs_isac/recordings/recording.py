@@ -34,6 +34,7 @@ class Recording:
         sample_rate_hz, carrier_hz: as the file or else the configuration has them, or None.
         gaps: (start, count) wherever the files lack a channel.
         delay_changes: (start, samples): from there on echoes are that much later.
+        gain_changes: (start, dB): from there on the radio's gain is that much above its first.
         cut_short: a file ends inside a sample, or before the length that it declares.
         warnings: what the user should hear about it.
         stored_config, stored_calibration: the dictionaries that our writer left, or None.
@@ -77,9 +78,8 @@ class Recording:
         samples = remaining if self._max_samples is None else min(remaining, self._max_samples)
         self._samples = samples
         self.cut_short = samples == remaining and any(dataset.cut_short for dataset in datasets)
-        # Of the changes before the first sample only the last still holds.
-        changes = {max(0, at - first_sample): delay for at, delay in datasets[0].delay_changes}
-        self.delay_changes = [change for change in changes.items() if change[0] < samples]
+        self.delay_changes = _crop_changes(datasets[0].delay_changes, first_sample, samples)
+        self.gain_changes = _crop_changes(datasets[0].gain_changes, first_sample, samples)
 
         cropped = [_crop(dataset, first_sample, samples) for dataset in datasets]
         self.gaps = _gaps(cropped, samples)
@@ -94,7 +94,9 @@ class Recording:
             )
             for dataset, wires, segments in zip(datasets, self._wiring, cropped, strict=True)
         ]
-        self._layout = native.Layout(parts, samples, self._conjugate, self.delay_changes)
+        self._layout = native.Layout(
+            parts, samples, self._conjugate, self.delay_changes, self.gain_changes
+        )
         self._reader = native.Reader(self._layout)
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -160,8 +162,24 @@ class Recording:
 
     def delay_at(self, index: int) -> float:
         """How many samples beyond the loop delay the echoes are at this sample."""
-        before = bisect_right(self.delay_changes, index, key=lambda change: change[0])
-        return self.delay_changes[before - 1][1] if before else 0.0
+        return _value_at(self.delay_changes, index)
+
+    def gain_at(self, index: int) -> float:
+        """How many dB above its first the radio's gain is at this sample."""
+        return _value_at(self.gain_changes, index)
+
+
+def _value_at(changes: list[tuple[int, float]], index: int) -> float:
+    before = bisect_right(changes, index, key=lambda change: change[0])
+    return changes[before - 1][1] if before else 0.0
+
+
+def _crop_changes(
+    changes: list[tuple[int, float]], first: int, samples: int
+) -> list[tuple[int, float]]:
+    """Of those before the first sample only the last still holds."""
+    moved = {max(0, start - first): value for start, value in changes}
+    return [change for change in moved.items() if change[0] < samples]
 
 
 def _crop(dataset: Dataset, first: int, samples: int) -> list[tuple[int, int, int]]:

@@ -65,8 +65,7 @@ class StreamedRecording(Recording):
 
     def _end(self, wait: bool) -> None:
         for dataset, pipe in list(self._pipes()):
-            stopped = not (wait or pipe.ended)
-            if stopped:
+            if not wait:
                 pipe.stop()
             _, declared, first_byte = dataset.segments[0]
             held = interleaved_dataset(
@@ -77,7 +76,7 @@ class StreamedRecording(Recording):
                 first_byte,
             )
             dataset.blob, dataset.segments = held.blob, held.segments
-            dataset.cut_short = held.cut_short and not stopped
+            dataset.cut_short = held.cut_short and not pipe.stopped
         self._ended = True
         self._lay_out()
         if self.cut_short:

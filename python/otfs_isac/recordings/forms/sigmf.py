@@ -18,7 +18,7 @@ META = ".sigmf-meta"
 DATA = ".sigmf-data"
 COLLECTION = ".sigmf-collection"
 SIGMF_VERSION = "1.2.0"
-EXTENSION = {"name": "otfs_isac", "version": "1.0.0", "optional": True}
+EXTENSION = {"name": "otfs_isac", "version": "1.1.0", "optional": True}
 # These describe the equipment or the signal, and change nothing in how samples are stored.
 _HARMLESS_EXTENSIONS = {"antenna", "capture_details", "signal", "spatial", "traceability"}
 _MAX_INDEX = 2**64
@@ -29,6 +29,7 @@ class _Capture(NamedTuple):
     lost_before: int
     header_bytes: int
     delay_samples: float
+    gain_db: float
 
 
 def sidecar_of(data: Path) -> Path | None:
@@ -221,6 +222,7 @@ def _parse_captures(header: Fields, captures: list[Fields]) -> tuple[list[_Captu
                 lost,
                 capture.count("core:header_bytes", 0),
                 delay_samples,
+                capture.number("otfs_isac:gain_db") or 0.0,
             )
         )
     return parsed, origin
@@ -230,7 +232,7 @@ def _lay_out(dataset: Dataset, captures: list[_Capture], trailing_bytes: int) ->
     instant_bytes = dataset.channels * dataset.datatype.sample_bytes
     end_byte = dataset.blob.size - trailing_bytes
     header_bytes = lost = 0
-    delay_samples = 0.0
+    delay_samples = gain_db = 0.0
     for capture, following in zip(captures, [*captures[1:], None], strict=True):
         header_bytes += capture.header_bytes
         lost += capture.lost_before
@@ -243,6 +245,9 @@ def _lay_out(dataset: Dataset, captures: list[_Capture], trailing_bytes: int) ->
             if capture.delay_samples != delay_samples:
                 delay_samples = capture.delay_samples
                 dataset.delay_changes.append((start, delay_samples))
+            if capture.gain_db != gain_db:
+                gain_db = capture.gain_db
+                dataset.gain_changes.append((start, gain_db))
         if available < declared:
             dataset.cut_short = stray_bytes > 0
             return

@@ -35,7 +35,7 @@ class Pipe:
     def __init__(self, name: str, descriptor: int) -> None:
         self.name = name
         self.received = 0
-        self.ended = False
+        self.ended = self.stopped = False
         self._descriptor = descriptor
         self._close = weakref.finalize(self, os.close, descriptor)
         self.file = tempfile.TemporaryFile(buffering=0)  # noqa: SIM115 - it lasts as we do
@@ -60,6 +60,7 @@ class Pipe:
 
     def stop(self) -> None:
         """Ends the stream where it is. Its writer gets SIGPIPE."""
+        self.stopped |= not self.ended
         self.ended = True
         self._close()
 
@@ -83,7 +84,8 @@ class Pipe:
         except BlockingIOError:
             return
         if not data:
-            self.stop()
+            self.ended = True
+            self._close()
         if self.received - self._freed > self._room:
             raise InputError(
                 f"{self.name}: the stream has to be kept whole, and has filled half the free "
