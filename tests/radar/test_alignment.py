@@ -207,3 +207,14 @@ def test_a_replay_stays_aligned_through_lock_and_unlock(rng, tmp_path, wait_unti
     assert len(right_dwells([report | {"frame": 0} for report in reports[-1:]])) == 1
     assert not any(report["warnings"] for report in reports)
     assert np.all(np.diff([report["frame"] for report in reports]) > 0)
+
+
+@pytest.mark.parametrize("bins", [1, 2, 3, 4])
+def test_a_fast_echos_prefix_is_not_taken_for_a_path_outside_the_span(rng, bins):
+    config = GIVEN.changed(
+        {"array": {}, "radar": {}, "waveform.doppler_bins": 8, "waveform.prefix_samples": 200}
+    )
+    speed_mps = bins * config.radar.velocity_resolution_mps(config.waveform)
+    config = config.changed({"scene.targets": [WALKER | {"velocity_mps": speed_mps, "snr_db": 30}]})
+    reports = otfs_isac.Radar(config)(*streams(rng, 1, config=config))
+    assert [report["warnings"] for report in reports] == [[]] * 8

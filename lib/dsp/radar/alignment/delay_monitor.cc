@@ -51,6 +51,7 @@ private:
 
 DelayMonitor::DelayMonitor(const RadarSettings& settings)
     : d_frame_samples(int64_t(settings.waveform.frame_samples())),
+      d_body_samples(int64_t(settings.waveform.body_samples)),
       d_span(std::llround(settings.max_delay_samples())),
       d_margin(std::llround(2 / occupied_band(settings.waveform))),
       d_sent_piece(correlator(PieceOf::sent, settings)),
@@ -70,6 +71,16 @@ void DelayMonitor::reset()
     d_has_correlated = d_is_mirrored = false;
     d_first_end.reset();
     d_next_survey = d_next_probe = 0;
+}
+
+// An echo in the span also matches one body away, over the prefix alone. A fast echo turns too far
+// within a piece to show itself, and then that short match is all that is seen of it.
+bool DelayMonitor::may_be_a_prefix(int64_t lag, double coherence) const
+{
+    const auto piece = int64_t(d_sent_piece.samples());
+    const int64_t prefixes = (piece / d_frame_samples + 1) * (d_frame_samples - d_body_samples);
+    return (is_in_span(lag - d_body_samples) || is_in_span(lag + d_body_samples)) &&
+           coherence < double(prefixes) / double(piece);
 }
 
 void DelayMonitor::survey(const StreamPair& streams, int64_t end, int64_t delay_samples)
@@ -95,6 +106,9 @@ void DelayMonitor::survey(const StreamPair& streams, int64_t end, int64_t delay_
     const int64_t start = end - int64_t(d_sent_piece.samples());
     scan(d_received_piece, start + delay_samples - 1, start, d_span + reach_samples);
     scan(d_sent_piece, start, start + delay_samples, reach_samples);
+    if (may_be_a_prefix(outside.path.delay_samples - delay_samples, outside.path.coherence)) {
+        outside = {};
+    }
     // A signal that repeats matches outside the span as well as inside.
     d_strongest = outside.path.coherence > 2 * inside.path.coherence ? outside : inside;
     d_strongest.path.delay_samples -= delay_samples;

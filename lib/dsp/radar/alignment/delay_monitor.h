@@ -33,8 +33,10 @@ private:
     void survey(const StreamPair& streams, int64_t end, int64_t delay_samples);
     bool still_has_path(const StreamPair& streams, int64_t end, int64_t delay_samples);
     bool is_in_span(int64_t lag) const { return lag >= -d_margin && lag <= d_span + d_margin; }
+    bool may_be_a_prefix(int64_t lag, double coherence) const;
 
     int64_t d_frame_samples;
+    int64_t d_body_samples;
     int64_t d_span;
     int64_t d_margin;
     PieceCorrelator d_sent_piece;
