@@ -35,7 +35,7 @@ public:
         if (d_runs.is_new_run(*this)) {
             d_position = d_played = 0;
         }
-        d_next_delay = 0;
+        d_next_delay = d_next_gain = 0;
         d_has_resumed = d_played > 0;
         return true;
     }
@@ -72,6 +72,13 @@ public:
             }
             tag(change.start, d_delay_key, pmt::from_double(change.delay_samples));
         }
+        for (; d_next_gain < layout.gain_changes.size(); ++d_next_gain) {
+            const GainChange& change = layout.gain_changes[d_next_gain];
+            if (change.start >= d_position + count) {
+                break;
+            }
+            tag(change.start, d_gain_key, pmt::from_double(change.gain_db));
+        }
         d_position += count;
         d_played += count;
         return count;
@@ -87,7 +94,11 @@ private:
     {
         const auto& changes = d_reader.layout().delay_changes;
         d_position = 0;
-        d_next_delay = 0;
+        d_next_delay = d_next_gain = 0;
+        const auto& gains = d_reader.layout().gain_changes;
+        if (!gains.empty() && gains.front().start > 0) {
+            tag(0, d_gain_key, pmt::from_double(0.0));
+        }
         if (!changes.empty() && changes.front().start > 0) {
             tag(0, d_delay_key, pmt::from_double(0.0));
         }
@@ -101,8 +112,10 @@ private:
     int64_t d_played = 0; ///< Over all repeats
     bool d_has_resumed = false;
     size_t d_next_delay = 0;
+    size_t d_next_gain = 0;
     const pmt::pmt_t d_gap_key = pmt::intern(tags::gap);
     const pmt::pmt_t d_delay_key = pmt::intern(tags::delay);
+    const pmt::pmt_t d_gain_key = pmt::intern(tags::gain);
 };
 
 } // namespace

@@ -2,7 +2,7 @@
 
 import math
 from bisect import bisect_right
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from typing import Any, Protocol
 
@@ -67,7 +67,22 @@ def follow_loop_delay(
     config: Config, settings: RadarSettings, tx: Stream, rx: Stream, frames: Iterable[int]
 ) -> DelayTrack:
     """Goes through rising frames, which may be endless, until the received stream ends."""
-    follower, track = native.DelayFollower(settings, _SEARCH_SAMPLES), DelayTrack()
+    track = DelayTrack()
+    for _ in followed_delays(config, settings, tx, rx, frames, track):
+        pass
+    return track
+
+
+def followed_delays(
+    config: Config,
+    settings: RadarSettings,
+    tx: Stream,
+    rx: Stream,
+    frames: Iterable[int],
+    track: DelayTrack,
+) -> Iterator[float | None]:
+    """The same, a frame at a time: each one's delay, once it is in `track`."""
+    follower = native.DelayFollower(settings, _SEARCH_SAMPLES)
     samples, dwell = config.waveform.frame_samples, config.radar.frames_per_dwell
     for frame in frames:
         is_past_the_end = (frame + 1) * samples + round(follower.delay_samples) > rx.samples
@@ -81,7 +96,7 @@ def follow_loop_delay(
             track.warnings[frame - frame % dwell] = warning
         if is_past_the_end:
             break
-    return track
+        yield delay
 
 
 class DelayMonitor:
