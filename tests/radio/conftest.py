@@ -13,6 +13,13 @@ def slow_config():
 
 
 @pytest.fixture
+def cable(slow_config):
+    return slow_config.changed(
+        {"scene.targets": [{"range_m": 0, "snr_db": 30}], "radar.frames_per_dwell": 1}
+    )
+
+
+@pytest.fixture
 def offline(tmp_path):
     """Runs Python in a network namespace with only a loopback, since UHD's search broadcasts."""
     for prefix in (["unshare", "-n"], ["unshare", "-rn"]):

@@ -13,7 +13,8 @@ from gnuradio import blocks as stock
 from gnuradio import gr, uhd
 from gnuradio.otfs_isac import Transmitter, blocks, load_calibration, propagate
 from gnuradio.otfs_isac.live.transceiver import LiveRun
-from gnuradio.otfs_isac.simulation.usrp import SimulatedUhd, _UsrpBlock
+from gnuradio.otfs_isac.simulation.usrp import SimulatedUhd
+from gnuradio.otfs_isac.simulation.usrp_blocks import _UsrpBlock
 from gnuradio.otfs_isac.support.messages import to_pmt
 from time_limits import PATIENCE
 

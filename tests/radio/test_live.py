@@ -26,6 +26,7 @@ from gnuradio.otfs_isac.radio.estimation import Reference
 from gnuradio.otfs_isac.radio.health import HealthWarnings
 from gnuradio.otfs_isac.simulation.usrp import SimulatedUhd
 from gnuradio.otfs_isac.support.messages import from_pmt
+from radio_streams import B210
 
 LIVE = [sys.executable, "-m", "gnuradio.otfs_isac", "live", "--simulate", "--no-gui"]
 
@@ -106,8 +107,9 @@ def test_the_radio_replaces_the_channel_model_as_it_is(slow_config, run_flowgrap
 
 def test_a_hundred_faults_cost_only_the_frames_that_they_hit(slow_config):
     rates = {"radio.simulated_overflows_per_s": 3, "radio.simulated_underflows_per_s": 3}
-    calibration = calibrated(*opened(slow_config), slow_config)
-    config = slow_config.changed(rates)
+    steady = slow_config.changed(B210)
+    calibration = calibrated(*opened(steady), steady)
+    config = steady.changed(rates)
     top, device = opened(config)
     frames, size = 2600, config.waveform.frame_samples
     reports = list(follow(LiveRun(top, device, config, calibration, frames)))
@@ -191,10 +193,11 @@ def lines(text):
 
 
 def test_replaying_a_recording_gives_the_same_reports(cli, slow_config, slow_file):
-    cli("calibrate", slow_file, "--simulate", "--cable", "--output", "unit.json")
+    b210 = [word for key, value in B210.items() for word in ("--set", f"{key}={value}")]
+    cli("calibrate", slow_file, "--simulate", "--cable", "--output", "unit.json", *b210)
     keys = ["radar.calibration=unit.json", "radar.tracking=true"]
     keys += ["radio.simulated_overflows_per_s=4", "radio.simulated_underflows_per_s=4"]
-    options = [word for key in keys for word in ("--set", key)]
+    options = [word for key in keys for word in ("--set", key)] + b210
     live = cli(
         *("live", slow_file, "--simulate", "--no-gui", "--duration", 1, "--record", "a run"),
         *options,

@@ -12,7 +12,7 @@ from gnuradio.otfs_isac import InputError, blocks, load_config
 from gnuradio.otfs_isac.live.watchdog import Watchdog
 from gnuradio.otfs_isac.radio import usrp
 from gnuradio.otfs_isac.radio.usrp import Usrp
-from gnuradio.otfs_isac.simulation import usrp as simulated
+from gnuradio.otfs_isac.simulation import usrp_blocks as simulated
 from gnuradio.otfs_isac.simulation.usrp import SimulatedUhd
 from gnuradio.otfs_isac.support.errors import RunError
 
@@ -84,9 +84,10 @@ def is_accepted(real, name, arguments, result):
 
 def test_every_call_fits_the_installed_bindings():
     calls = []
-    for changes in (TWO_DEVICES, {}):
-        device, made = open_usrp(load_config("x310").changed(changes))
-        device.start_receiver()
+    external = {"radio.clock_source": "external", "radio.time_source": "external"}
+    for preset, changes in (("x310", TWO_DEVICES), ("b210", {}), ("b210", external)):
+        device, made = open_usrp(load_config(preset).changed(changes))
+        device.start_receiver(again=True)
         device.gain_db(device.tx)
         calls += made
     for call in calls:
@@ -133,12 +134,22 @@ def test_time_is_set_once_after_the_reference_and_before_tuning():
     _, calls = open_usrp(load_config("x310").changed(TWO_DEVICES))
     names = [name for _, name, _, _ in calls]
     assert names.count("set_time_unknown_pps") == 1 and "set_time_now" not in names
-    steps = ["get_mboard_sensor", "set_time_unknown_pps", "set_center_freq", "get_sensor"]
+    steps = ["get_mboard_sensor", "start", "set_time_unknown_pps", "set_center_freq", "get_sensor"]
     assert sorted(steps, key=names.index) == steps
-    assert [a for _, name, a, _ in calls if name == "set_clock_source"] == [
-        ("external", 0),
-        ("external", 1),
-    ]
+
+
+@pytest.mark.parametrize(
+    ("preset", "changes", "sources"),
+    [
+        ("n310", {"radio.clock_source": "GPSDO"}, ("gpsdo", "gpsdo")),
+        ("x410", {"radio.clock_source": "gpsdo"}, ("gpsdo", "gpsdo")),
+        ("x310", {"radio.args": "clock_source=external"}, ("external", "internal")),
+        ("b210", {"radio.args": "time_source = external"}, ("internal", "external")),
+    ],
+)
+def test_the_reference_that_was_asked_for_is_the_one_in_use(preset, changes, sources):
+    device, _ = open_usrp(load_config(preset).changed(changes))
+    assert (device.rx.block.get_clock_source(0), device.rx.block.get_time_source(0)) == sources
 
 
 @pytest.mark.parametrize("error_hz", [0, 3])
@@ -159,6 +170,13 @@ def test_the_mixer_stays_at_zero_unless_the_oscillators_disagree(error_hz):
         ({"radio.time_source": "external"}, {"has_reference": False}, RunError, "no PPS"),
         ({}, {"oscillators_lock": False}, RunError, "tx channel 0 did not lock"),
         ({"radio.args": "addr0=a,addr1=b"}, {}, InputError, "shared 10 MHz"),
+        (
+            {"radio.args": "clock_source=gpsdo", "radio.clock_source": "external"},
+            {},
+            InputError,
+            "is 'external', but radio.args has clock_source=gpsdo",
+        ),
+        ({"radio.time_source": "sundial"}, {}, InputError, "time_source=sundial"),
         ({"radio.rx_antenna": "RX9"}, {}, InputError, "'RX9'.*has TX/RX, RX2"),
         ({"radio.rx_subdevices": "left"}, {}, InputError, "rx_subdevices is 'left'"),
         ({"radio.tx_gain_db": 50}, {}, InputError, "is 50.*0 to 31.5"),

@@ -1,7 +1,6 @@
 """The radio block's streams and tags, judged against what the simulator really did."""
 
 import time
-from types import SimpleNamespace
 
 import numpy as np
 import pmt
@@ -9,87 +8,14 @@ import pytest
 from gnuradio import blocks, gr
 from gnuradio.otfs_isac.blocks import radio
 from gnuradio.otfs_isac.simulation.usrp import SimulatedUhd
+from radio_streams import B210, assert_every_unmarked_stretch_is_right, misfit_db, noise, stream
 
 COMPLEX = gr.sizeof_gr_complex
 PACKET = 2048
 
 
-@pytest.fixture
-def cable(slow_config):
-    return slow_config.changed(
-        {"scene.targets": [{"range_m": 0, "snr_db": 30}], "radar.frames_per_dwell": 1}
-    )
-
-
-def noise(rng, antennas, samples):
-    spectrum = rng.normal(size=(antennas, samples)) + 1j * rng.normal(size=(antennas, samples))
-    signal = np.fft.ifft(spectrum * (np.abs(np.fft.fftfreq(samples)) < 0.37))
-    return (signal / np.sqrt(np.mean(np.abs(signal) ** 2) * antennas)).astype(np.complex64)
-
-
-@pytest.fixture
-def stream(run_flowgraph, rng):
-    def run(config, seconds, faults=(), scale=1, max_noutput_items=10**8):
-        simulator = SimulatedUhd(config, paced=False)
-        device = radio(config, simulate=simulator, sent=True)
-        for fault in faults:
-            simulator.request_fault(*fault)
-        signal = scale * noise(rng, config.array.tx, round(seconds * 250e3))
-        top = gr.top_block()
-        for port, samples in enumerate(signal):
-            top.connect(blocks.vector_source_c(samples), (device, port))
-        sinks = [blocks.vector_sink_c() for _ in range(device.sent_ports.stop)]
-        for port, sink in enumerate(sinks):
-            top.connect((device, port), sink)
-        run_flowgraph(top, max_noutput_items=max_noutput_items)
-        outputs = np.array([sink.data() for sink in sinks], np.complex64)
-        tags = [(tag.offset, str(tag.key), pmt.to_python(tag.value)) for tag in sinks[0].tags()]
-        invalid = np.zeros(outputs.shape[1], bool)
-        extra_delay = np.zeros(outputs.shape[1])
-        for offset, key, value in tags:
-            if key == "otfs_gap":
-                invalid[offset : offset + value] = True
-            elif key == "otfs_delay":
-                extra_delay[offset:] = value
-        return SimpleNamespace(
-            signal=signal,
-            received=outputs[: device.link_port + (config.radio.link_channel is not None)],
-            sent=outputs[device.sent_ports.start :],
-            invalid=invalid,
-            extra_delay=extra_delay,
-            health=device.health(),
-            simulator=simulator,
-        )
-
-    return run
-
-
-def misfit_db(run, start, stop, antenna=0, channel=0):
-    """How far a stretch is from the sent streams through the simulated unit's true channels."""
-    config, margin = run.simulator.config, 256
-    cycles = np.fft.fftfreq(stop - start + 2 * margin)
-    rx_gain, rx_delay = run.simulator.channel_error("rx", channel)
-    expected = 0
-    for sent, tx_channel in zip(run.sent, config.radio.channels("tx", config), strict=True):
-        gain, delay = run.simulator.channel_error("tx", tx_channel)
-        turn = np.exp(-2j * np.pi * cycles * (delay + rx_delay + run.extra_delay[start]))
-        spectrum = np.fft.fft(sent[start - margin : stop + margin])
-        expected = expected + gain * rx_gain * np.fft.ifft(spectrum * turn)[margin:-margin]
-    received = run.received[antenna, start:stop]
-    expected *= abs(np.vdot(expected, received)) / np.vdot(expected, expected).real
-    return 10 * np.log10(np.sum(abs(received - expected) ** 2) / np.sum(abs(received) ** 2) + 1e-9)
-
-
-def assert_every_unmarked_stretch_is_right(run):
-    starts = range(512, run.signal.shape[1] - 1024, 512)
-    clean = [start for start in starts if not run.invalid[start : start + 512].any()]
-    assert max(misfit_db(run, start, start + 512) for start in clean) < -23
-    assert clean[-1] == starts[-1]
-    assert not run.received[:, run.invalid].any()
-
-
 @pytest.mark.parametrize("max_noutput_items", [10**8, 997])
-def test_a_clean_run_is_aligned_and_gives_back_what_was_sent(stream, cable, max_noutput_items):
+def test_a_clean_run_is_aligned_and_gives_back_what_was_sent(cable, max_noutput_items):
     run = stream(cable, 0.2, max_noutput_items=max_noutput_items)
     np.testing.assert_allclose(run.sent[:, :50000], run.signal, atol=1e-5)
     assert not run.invalid.any()
@@ -98,7 +24,7 @@ def test_a_clean_run_is_aligned_and_gives_back_what_was_sent(stream, cable, max_
 
 
 @pytest.mark.parametrize("gap_samples", [1, 12500, 12500.25, 12500.5, 12499.7])
-def test_an_overflow_costs_only_its_own_samples(stream, cable, gap_samples):
+def test_an_overflow_costs_only_its_own_samples(cable, gap_samples):
     run = stream(cable, 0.2, [("overflow", 0.05, gap_samples / 250e3)])
     whole = int(np.floor(gap_samples + 0.5))
     assert np.flatnonzero(run.invalid).tolist() == list(range(12500, 12500 + whole))
@@ -108,34 +34,36 @@ def test_an_overflow_costs_only_its_own_samples(stream, cable, gap_samples):
     assert_every_unmarked_stretch_is_right(run)
 
 
-@pytest.mark.parametrize("stall_s", [0.0001, 0.03, 0.09])
-def test_after_an_underflow_the_old_timeline_resumes(stream, cable, stall_s):
-    run = stream(cable, 0.35, [("underflow", 0.1, stall_s)])
+@pytest.mark.parametrize("stall_s", [0.0001, 0.01, 0.03])
+def test_after_an_underflow_a_b210_resumes_its_timeline(cable, stall_s):
+    run = stream(cable.changed(B210), 0.35, [("underflow", 0.1, stall_s)])
     marked = np.flatnonzero(run.invalid)
     assert marked[0] == 25000
-    assert stall_s * 250e3 < len(marked) < stall_s * 250e3 + PACKET + 256
+    assert 2 * stall_s * 250e3 <= len(marked) < 2 * stall_s * 250e3 + 2 * PACKET + 256
     assert (run.health["underflows"], run.health["transmit_restarts"]) == (1, 0)
     assert_every_unmarked_stretch_is_right(run)
 
 
-def test_a_fault_reported_after_the_wait_is_counted(stream, cable):
+def test_a_fault_reported_after_the_wait_is_counted(cable):
     # The report is late only if the reader has kept up, and that is for the scheduler to decide.
     for _ in range(20):
-        run = stream(cable.changed({"radio.fault_wait_s": 0}), 0.6, [("underflow", 0.1, 0.15)])
+        run = stream(
+            cable.changed({**B210, "radio.fault_wait_s": 0}), 0.6, [("underflow", 0.1, 0.15)]
+        )
         if not run.invalid[35000]:
             break
     assert not run.invalid[35000]
     assert run.health["unmarked_faults"] == 1
 
 
-def test_a_sequence_error_is_mended_by_a_new_burst(stream, cable):
-    run = stream(cable, 1.5, [("sequence_error", 0.4)])
+def test_a_sequence_error_is_mended_by_a_new_burst(cable):
+    run = stream(cable, 2.2, [("sequence_error", 0.4)])
     assert run.invalid[100000]
     assert (run.health["sequence_errors"], run.health["transmit_restarts"]) == (1, 1)
     assert_every_unmarked_stretch_is_right(run)
 
 
-def test_clipping_is_counted_and_the_sent_stream_shows_it(stream, cable):
+def test_clipping_is_counted_and_the_sent_stream_shows_it(cable):
     run = stream(cable.changed({"radio.backoff_db": 3, "radio.rx_gain_db": 37}), 0.1)
     full_scale = 10 ** (3 / 20)
     over = np.maximum(abs(run.signal.real), abs(run.signal.imag)) >= full_scale
@@ -146,7 +74,7 @@ def test_clipping_is_counted_and_the_sent_stream_shows_it(stream, cable):
     np.testing.assert_allclose(run.received * 32767, np.round(run.received * 32767), atol=0.01)
 
 
-def test_channel_maps_reach_across_two_devices(stream, cable):
+def test_channel_maps_reach_across_two_devices(cable):
     radio_keys = {"args": "addr0=a,addr1=b", "clock_source": "external", "time_source": "External"}
     radio_keys |= {"tx_channels": [3, 0], "rx_channels": [2, 1], "link_channel": 0}
     config = cable.changed({f"radio.{key}": value for key, value in radio_keys.items()})
@@ -157,10 +85,8 @@ def test_channel_maps_reach_across_two_devices(stream, cable):
 
 
 @pytest.mark.parametrize("antennas", [{"array.tx": 1}, {"array.rx": 1}])
-def test_a_b210_gets_a_spare_channel_when_the_counts_differ(stream, cable, antennas):
-    run = stream(
-        cable.changed({"radio.model": "b210", "radio.master_clock_hz": 16e6, **antennas}), 0.1
-    )
+def test_a_b210_gets_a_spare_channel_when_the_counts_differ(cable, antennas):
+    run = stream(cable.changed(B210 | antennas), 0.1)
     assert_every_unmarked_stretch_is_right(run)
 
 
@@ -176,7 +102,7 @@ def test_a_reader_of_both_sides_does_not_deadlock(cable, run_flowgraph):
 
 
 def test_a_stalled_transmitter_is_marked_and_rejoins_the_timeline(cable, rng):
-    config = cable.changed({"array.tx": 1, "array.rx": 1, "radio.simulated_real_time": True})
+    config = cable.changed(B210 | {"array.tx": 1, "array.rx": 1, "radio.simulated_real_time": True})
     signal = noise(rng, 1, 1 << 16)[0]
 
     class Stalling(gr.sync_block):

@@ -2,6 +2,7 @@
 
 #include "blocks/common/stream_signature.h"
 #include "blocks/common/stream_tags.h"
+#include "blocks/radio/scheduler_access.h"
 
 #include <utility>
 
@@ -26,6 +27,7 @@ void mailbox::keep(const pmt::pmt_t& message)
 
 bool mailbox::start()
 {
+    discard_messages(*this, "system");
     d_running = true;
     return true;
 }
@@ -78,8 +80,8 @@ std::optional<snapshot::Stretch> snapshot::take(double timeout_s)
 bool snapshot::start()
 {
     const std::lock_guard lock(d_mutex);
-    d_ended = d_filling = false;
-    d_clean_from = 0;
+    d_ended = false;
+    d_begin = d_clean_from = 0; // A stretch that unlock() cut short starts again.
     d_delay_samples = 0;
     return true;
 }

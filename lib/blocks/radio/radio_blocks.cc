@@ -4,6 +4,7 @@
 #include "blocks/common/messages.h"
 #include "blocks/common/stream_signature.h"
 #include "blocks/common/stream_tags.h"
+#include "blocks/radio/scheduler_access.h"
 #include "dsp/radio/full_scale.h"
 
 #include <thread>
@@ -16,12 +17,6 @@ constexpr std::chrono::milliseconds health_interval{250};
 double sample_rate_hz(const dsp::Timeline& timeline)
 {
     return timeline.settings().tick_rate_hz / double(timeline.settings().ticks_per_sample);
-}
-
-void discard_messages(gr::basic_block& block, const pmt::pmt_t& port)
-{
-    while (block.delete_head_nowait(port)) {
-    }
 }
 
 } // namespace
@@ -51,8 +46,24 @@ bool radio_sender::start()
 
 bool radio_sender::stop()
 {
-    d_timeline->end_transmission();
+    if (detail()->done()) { // After lock() the reader must not end, or its "done" would outlive it.
+        d_timeline->end_transmission();
+    }
     return true;
+}
+
+void radio_sender::start_receiver()
+{
+    try {
+        // Work begins only once every block has started, so no set-up can make this time late.
+        if (!std::exchange(d_started, true)) {
+            d_timeline->set_start_time(d_starter(false));
+        } else if (d_timeline->abandon_silent_receiver()) {
+            d_timeline->set_receiver_restart(d_starter(true));
+        }
+    } catch (const std::exception& error) {
+        d_timeline->stop(std::string("the radio did not start: ") + error.what());
+    }
 }
 
 void radio_sender::forecast(int /*noutput_items*/, gr_vector_int& required)
@@ -84,13 +95,8 @@ void radio_sender::condition(const gr_vector_const_void_star& inputs, int count)
 int radio_sender::general_work(int noutput_items, gr_vector_int& available,
                                gr_vector_const_void_star& inputs, gr_vector_void_star& outputs)
 {
-    // Work begins only once every block has started, so no set-up can make this start time late.
-    if (!std::exchange(d_started, true)) {
-        try {
-            d_timeline->set_start_time(d_starter());
-        } catch (const std::exception& error) {
-            d_timeline->stop(std::string("the radio did not start: ") + error.what());
-        }
+    if (!d_timeline->ended()) {
+        start_receiver();
     }
     const int count = int(d_timeline->sendable(
         std::min(noutput_items, *std::min_element(available.begin(), available.end()))));
@@ -118,12 +124,14 @@ int radio_sender::general_work(int noutput_items, gr_vector_int& available,
         return 1;
     }
     if (!d_bursting) {
-        if (const int64_t unsent = d_timeline->samples_before_burst()) {
+        int64_t unsent = 0;
+        const auto time = d_timeline->begin_burst(unsent);
+        if (!time) {
             condition(inputs, int(std::min<int64_t>(count, unsent)));
             return 0;
         }
         add_item_tag(0, written, d_keys.tx_sob, pmt::PMT_T);
-        add_item_tag(0, written, d_keys.tx_time, to_time_tag(d_timeline->begin_burst()));
+        add_item_tag(0, written, d_keys.tx_time, to_time_tag(*time));
         d_bursting = true;
     }
     condition(inputs, count);
@@ -146,10 +154,9 @@ bool radio_receiver::start()
     // source, and would end it now. No block takes a message before all have started.
     for (auto list = message_subscribers(d_keys.command); pmt::is_pair(list);
          list = pmt::cdr(list)) {
-        discard_messages(*global_block_registry.block_lookup(pmt::caar(list)),
-                         pmt::intern("system"));
+        discard_messages(*global_block_registry.block_lookup(pmt::caar(list)), "system");
     }
-    discard_messages(*this, d_keys.async_msgs);
+    discard_messages(*this, "async_msgs");
     d_next_tag = 0;
     d_next_time_request = uint64_t(sample_rate_hz(*d_timeline));
     d_last_health = std::chrono::steady_clock::now();
@@ -202,6 +209,7 @@ pmt::pmt_t radio_receiver::health() const
         {"late_packets", pmt::from_long(counts.late_packets)},
         {"sequence_errors", pmt::from_long(counts.sequence_errors)},
         {"transmit_restarts", pmt::from_long(counts.transmit_restarts)},
+        {"receive_restarts", pmt::from_long(counts.receive_restarts)},
         {"unmarked_faults", pmt::from_long(counts.unmarked_faults)},
         {"tx_clipped_samples", pmt::from_long(counts.tx_clipped_samples)},
         {"rx_clipped_samples", pmt::from_long(counts.rx_clipped_samples)},
@@ -215,8 +223,8 @@ void radio_receiver::publish_when_due()
 {
     // After a bad packet or a failed alignment gr-uhd loses samples and gives no new time. Asking
     // for it once a second bounds how long that goes unnoticed.
-    if (nitems_read(0) >= d_next_time_request) {
-        d_next_time_request += uint64_t(sample_rate_hz(*d_timeline));
+    if (nitems_read(0) >= d_next_time_request || !d_timeline->has_receive_time()) {
+        d_next_time_request = nitems_read(0) + uint64_t(sample_rate_hz(*d_timeline));
         message_port_pub(d_keys.command, pmt::dict_add(pmt::make_dict(), d_keys.tag, pmt::PMT_T));
     }
     const auto now = std::chrono::steady_clock::now();
@@ -259,21 +267,24 @@ radio_output::radio_output(std::shared_ptr<dsp::Timeline> timeline, double carri
                                      timeline->settings().sent_channels)),
       d_timeline(std::move(timeline)), d_carrier_hz(carrier_hz),
       d_outputs(output_signature()->min_streams()), d_gap_key(pmt::intern(tags::gap)),
-      d_delay_key(pmt::intern(tags::delay))
+      d_delay_key(pmt::intern(tags::delay)), d_gain_key(pmt::intern(tags::gain))
 {
     // It waits inside work, so the scheduler's pause after an empty call would only add delay.
     set_blkd_input_timer_value(0);
+    message_port_register_out(pmt::intern("ended"));
 }
 
 bool radio_output::start()
 {
-    d_timeline->rewind();
+    d_timeline->rewind(); // unlock() empties every buffer, so it too begins a new run.
     return true;
 }
 
 bool radio_output::stop()
 {
-    d_timeline->stop();
+    if (detail()->done()) {
+        d_timeline->stop();
+    }
     return true;
 }
 
@@ -302,6 +313,9 @@ int radio_output::work(int count, gr_vector_const_void_star& /*inputs*/,
     }
     if (stretch.delay_samples) {
         add_item_tag(0, first, d_delay_key, pmt::from_double(*stretch.delay_samples));
+    }
+    if (stretch.gain_db) {
+        add_item_tag(0, first, d_gain_key, pmt::from_double(*stretch.gain_db));
     }
     return int(stretch.samples);
 }

@@ -13,12 +13,14 @@
 // The parts of the radio block. They meet in a dsp::Timeline, and nowhere else.
 namespace gr::otfs_isac {
 
-/// Feeds a usrp_sink: backs off, clips, and keeps one timed burst going.
+/// Feeds a usrp_sink: backs off, clips, and keeps a timed burst going. It is the one part that
+/// still runs when the receiver has fallen silent, so it also starts that.
 class radio_sender : public gr::block
 {
 public:
-    /// Starts the receiver at a time in the near future, and returns that time.
-    using Starter = std::function<dsp::DeviceTime()>;
+    /// Returns a time in the near future, and starts the receiver `early_samples` before it.
+    /// With `again`, the receiver may be running.
+    using Starter = std::function<dsp::DeviceTime(bool again)>;
 
     /// Outputs beyond `antennas` carry zeros. `upstream_samples` is the least that the blocks
     /// before this one must be able to run ahead of their other readers. The output buffers must
@@ -36,6 +38,7 @@ public:
                      gr_vector_void_star& outputs) override;
 
 private:
+    void start_receiver();
     void condition(const gr_vector_const_void_star& inputs, int count);
 
     std::shared_ptr<dsp::Timeline> d_timeline;
@@ -78,7 +81,10 @@ private:
     std::atomic<double> d_load{0};
 };
 
-/// Gives the received streams, then the sent ones if they are kept, with gap and delay tags.
+/// Gives the received streams, then the sent ones if they are kept, with gap, delay and gain tags.
+///
+/// The port `ended` carries nothing. The scheduler ends an idle block that subscribes to a finished
+/// one, and that is the only way to end a source that has fallen silent.
 class radio_output : public gr::sync_block
 {
 public:
@@ -94,6 +100,7 @@ private:
     std::vector<gr_complex*> d_outputs;
     pmt::pmt_t d_gap_key;
     pmt::pmt_t d_delay_key;
+    pmt::pmt_t d_gain_key;
 };
 
 } // namespace gr::otfs_isac

@@ -4,15 +4,17 @@
 
 namespace gr::otfs_isac {
 
-simulated_usrp_sink::simulated_usrp_sink(std::shared_ptr<dsp::SimulatedUsrp> device, int channels)
+simulated_usrp_sink::simulated_usrp_sink(std::shared_ptr<dsp::SimulatedUsrp> device, int channels,
+                                         StreamerMaker make_streamer)
     : gr::sync_block("otfs_simulated_usrp_sink", complex_streams(channels), complex_streams(0)),
-      d_device(std::move(device)), d_inputs(channels)
+      d_device(std::move(device)), d_make_streamer(std::move(make_streamer)), d_inputs(channels)
 {
     message_port_register_out(d_keys.async_msgs);
 }
 
 bool simulated_usrp_sink::start()
 {
+    d_make_streamer();
     d_time = {0, d_device->time_now_s() + 0.15}; // What gr-uhd picks when no tag says otherwise
     return true;
 }
@@ -25,7 +27,7 @@ bool simulated_usrp_sink::stop()
 
 void simulated_usrp_sink::publish_reports()
 {
-    while (const auto report = d_device->next_report()) {
+    while (const auto report = d_device->next_event()) {
         const bool is_late = report->fault == dsp::Fault::late_packet;
         const pmt::pmt_t code = report->fault == dsp::Fault::underflow
                                     ? d_keys.underflow
@@ -67,9 +69,9 @@ int simulated_usrp_sink::work(int count, gr_vector_const_void_star& inputs,
 }
 
 simulated_usrp_source::simulated_usrp_source(std::shared_ptr<dsp::SimulatedUsrp> device,
-                                             int channels)
+                                             int channels, StreamerMaker make_streamer)
     : gr::sync_block("otfs_simulated_usrp_source", complex_streams(0), complex_streams(channels)),
-      d_device(std::move(device)), d_outputs(channels)
+      d_device(std::move(device)), d_make_streamer(std::move(make_streamer)), d_outputs(channels)
 {
     message_port_register_in(d_keys.command);
     set_msg_handler(d_keys.command, [this](const pmt::pmt_t& command) {
@@ -81,7 +83,10 @@ simulated_usrp_source::simulated_usrp_source(std::shared_ptr<dsp::SimulatedUsrp>
 
 bool simulated_usrp_source::start()
 {
-    d_device->begin_run();
+    d_make_streamer();
+    if (detail()) { // Not when the set-up calls this
+        d_device->begin_run();
+    }
     return true;
 }
 

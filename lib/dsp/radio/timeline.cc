@@ -2,43 +2,48 @@
 
 #include "dsp/radio/full_scale.h"
 
-namespace gr::otfs_isac::dsp {
+#include <utility>
 
+namespace gr::otfs_isac::dsp {
 namespace {
 
-constexpr size_t max_delay_changes = 1024;
-/// An X410 moves up to four samples a clock, and calls any other start time late.
-constexpr int64_t burst_alignment = 4;
+constexpr std::chrono::milliseconds longest_wait{50};
+constexpr int64_t most_vain_restarts = 4;
 /// Just under the top code of the coarsest wire format.
 constexpr float receive_clip_level = 0.99F;
 
-} // namespace
-
-Timeline::Timeline(const TimelineSettings& settings)
-    : d_settings(settings), d_clock{settings.tick_rate_hz, settings.ticks_per_sample, {}},
-      d_sent(settings.sent_channels, settings.capacity_samples),
-      d_received(settings.received_channels, settings.capacity_samples)
+const TimelineSettings& checked(const TimelineSettings& settings)
 {
     require(settings.frame_samples > 0 && settings.frames_per_dwell > 0 &&
                 settings.ticks_per_sample > 0,
             "frames, dwells and sample periods must not be empty");
     require(settings.capacity_samples > settings.hold_samples + settings.frame_samples,
             "the timeline must be longer than the hold and a frame");
-    d_delay_changes.reserve(max_delay_changes);
+    return settings;
+}
+
+} // namespace
+
+Timeline::Timeline(const TimelineSettings& settings)
+    : d_settings(checked(settings)), d_clock{settings.tick_rate_hz, settings.ticks_per_sample, {}},
+      d_sent(settings.sent_channels, settings.capacity_samples),
+      d_received(settings.received_channels, settings.capacity_samples), d_now(settings, d_run)
+{
 }
 
 void Timeline::prepare(const RunSettings& run)
 {
     const Lock lock(d_mutex);
     d_run = run;
-    d_now = State();
-    d_delay_changes.clear();
+    d_now = State(d_settings, run);
 }
 
 void Timeline::set_start_time(const DeviceTime& time)
 {
     const Lock lock(d_mutex);
     d_clock.origin = time;
+    d_now.has_start_time = true;
+    d_now.receive_clock.expect(-d_settings.early_samples);
 }
 
 void Timeline::stop(const std::string& failure)
@@ -68,8 +73,9 @@ RadioCounts Timeline::counts() const
 {
     const Lock lock(d_mutex);
     RadioCounts counts = d_now.counts;
-    const int64_t passed = (d_now.read - d_run.loop_delay_samples) / d_settings.frame_samples;
-    counts.frames = std::min(std::max(passed, d_now.counted_frames), frames_sent());
+    static_cast<FrameCounts&>(counts) = d_now.ledger.counts();
+    static_cast<BurstCounts&>(counts) = d_now.bursts.counts();
+    counts.frames = std::min(d_now.ledger.frames_before(d_now.read), frames_sent());
     counts.received_samples = d_now.received;
     counts.backlog_samples = std::max<int64_t>(0, settled() - d_now.read);
     return counts;
@@ -90,6 +96,11 @@ int64_t Timeline::settled() const
     return std::min(d_now.received - d_settings.hold_samples, end());
 }
 
+int64_t Timeline::position_of(const DeviceTime& time) const
+{
+    return d_clock.nearest_sample(d_clock.ticks(time));
+}
+
 int64_t Timeline::room(int64_t position) const
 {
     return std::max<int64_t>(0, d_now.read + d_settings.capacity_samples - position);
@@ -108,15 +119,14 @@ int64_t Timeline::wait_for_room(Lock& lock, const int64_t& position, int64_t cou
 int64_t Timeline::keep(int64_t position, int64_t count)
 {
     const int64_t kept = std::min(count, room(position));
-    d_now.shed.add(position + kept, position + count);
-    d_now.gaps.add(position + kept, position + count);
+    d_now.ledger.shed(position + kept, position + count);
     return kept;
 }
 
 int64_t Timeline::sendable(int64_t count)
 {
     Lock lock(d_mutex);
-    if (d_now.stopped || d_now.sent >= d_run.samples) {
+    if (d_now.stopped || d_now.sent >= std::min(d_run.samples, d_now.last_sent)) {
         return -1;
     }
     count = std::min(count, d_run.samples - d_now.sent);
@@ -140,34 +150,27 @@ void Timeline::send(const cf32* const* samples, int64_t count, float scale, int6
 bool Timeline::wants_restart() const
 {
     const Lock lock(d_mutex);
-    return d_now.restarting;
+    return d_now.bursts.wants_end();
 }
 
 void Timeline::end_burst()
 {
     const Lock lock(d_mutex);
-    d_now.earliest_burst = d_now.sent + d_settings.packet_samples;
-    ++d_now.counts.transmit_restarts;
+    d_now.bursts.end_burst(d_now.sent);
 }
 
-int64_t Timeline::samples_before_burst() const
+std::optional<DeviceTime> Timeline::begin_burst(int64_t& unsent)
 {
     const Lock lock(d_mutex);
-    if (!d_now.restarting || d_now.counts.transmit_restarts == 0) {
-        return 0;
+    unsent = d_now.bursts.next_start(d_now.sent) - d_now.sent;
+    d_now.last_heard = std::max(d_now.last_heard, d_now.sent);
+    if (unsent > 0) {
+        return std::nullopt;
     }
-    const int64_t start = std::max(
-        {d_now.sent, d_now.earliest_burst, d_now.received + d_settings.restart_lead_samples});
-    return (start + burst_alignment - 1) / burst_alignment * burst_alignment - d_now.sent;
-}
-
-DeviceTime Timeline::begin_burst()
-{
-    const Lock lock(d_mutex);
-    if (d_now.restarting && d_now.counts.transmit_restarts > 0) {
-        d_now.gaps.add(d_now.idle_since, d_now.sent + d_run.echo_samples);
-        d_now.restarting = false;
+    if (const auto outage = d_now.bursts.outage()) {
+        d_now.ledger.lose(*outage, d_now.sent + d_run.echo_samples);
     }
+    d_now.bursts.begin_burst(d_now.sent);
     return d_clock.time(d_now.sent * d_settings.ticks_per_sample);
 }
 
@@ -178,52 +181,80 @@ void Timeline::end_transmission()
     d_readable.notify_all();
 }
 
-void Timeline::set_receive_time(const DeviceTime& time)
+bool Timeline::abandon_silent_receiver()
 {
     Lock lock(d_mutex);
-    const int64_t ticks = d_clock.ticks(time);
-    const int64_t position = d_clock.nearest_sample(ticks);
-    const int64_t offset_ticks = ticks - position * d_settings.ticks_per_sample;
-    d_now.has_receive_time = true;
-    if (position == d_now.received && offset_ticks == d_now.receive_offset_ticks) {
-        return;
+    const int64_t transmitted = d_now.sent - d_settings.queue_samples - d_settings.device_samples;
+    if (transmitted - d_now.last_heard <= d_settings.silence_samples) {
+        return false;
     }
-    if (position < d_now.received) {
+    if (d_now.vain_restarts++ == most_vain_restarts) {
+        lock.unlock();
+        stop("the radio transmits, but gives no samples however often its receiver is started. "
+             "Check the cable, and the network's MTU and firewall.");
+        return false;
+    }
+    ++d_now.counts.receive_restarts;
+    d_now.receive_clock.forget();
+    return true;
+}
+
+void Timeline::set_receiver_restart(const DeviceTime& time)
+{
+    const Lock lock(d_mutex);
+    const int64_t position = position_of(time) - d_settings.early_samples;
+    d_now.receive_clock.expect(position);
+    d_now.ledger.lose(d_now.received, position + d_run.echo_samples);
+    d_now.received = std::max(d_now.received, position);
+    d_now.last_heard = std::max(d_now.sent, position);
+}
+
+bool Timeline::has_receive_time() const
+{
+    const Lock lock(d_mutex);
+    return d_now.receive_clock.position().has_value();
+}
+
+void Timeline::set_receive_time(const DeviceTime& time)
+{
+    using News = ReceiveClock::News;
+    Lock lock(d_mutex);
+    const int64_t position = position_of(time);
+    const News news = d_now.receive_clock.tag(position, d_clock.ticks(time) -
+                                                            position * d_settings.ticks_per_sample);
+    if (news == News::backwards) {
         lock.unlock();
         stop("the radio's clock went backwards. Let nothing else set its time during a run.");
+    }
+    if (news != News::start && news != News::jump) {
         return;
     }
-    if (d_now.received < end()) {
-        ++d_now.counts.overflows;
+    const int64_t next = std::max(position, d_now.received);
+    if (position > d_now.received || (news == News::jump && position == d_now.received)) {
+        d_now.counts.overflows += d_now.received < end();
+        d_now.ledger.lose(d_now.received, std::max(position, d_now.received + 1));
     }
-    d_now.gaps.add(d_now.received, std::max(position, d_now.received + 1));
-    d_now.received = position;
-    if (offset_ticks != d_now.receive_offset_ticks) {
-        if (d_delay_changes.size() == max_delay_changes) {
-            d_now.gaps.add(d_delay_changes.back().position, position);
-            d_delay_changes.pop_back();
-        }
-        // Samples taken late see each echo at an earlier index.
-        d_delay_changes.push_back(
-            {position, double(-offset_ticks) / double(d_settings.ticks_per_sample)});
-        d_now.receive_offset_ticks = offset_ticks;
-    }
-    if (d_now.restarting) {
-        d_now.gaps.add(d_now.idle_since, position);
-    }
-    if (position > d_now.sent && d_now.last_sent == INT64_MAX) {
-        request_restart(d_now.sent - d_settings.queue_samples);
-    }
+    d_now.ledger.lose(d_now.delays.add(next, d_now.receive_clock.delay_samples()), next);
+    advance_receiver(next);
 }
 
 int64_t Timeline::receive(const cf32* const* samples, int64_t count)
 {
     Lock lock(d_mutex);
-    if (!d_now.has_receive_time) {
+    const auto arriving = d_now.receive_clock.position();
+    if (!arriving) {
+        return count;
+    }
+    const int64_t position = d_now.received;
+    if (*arriving < position) { // From before the start
+        count = std::min(count, position - *arriving);
+        d_now.receive_clock.advance(count);
         return count;
     }
     count = wait_for_room(lock, d_now.received, count);
-    const int64_t position = d_now.received;
+    if (d_now.receive_clock.position()) {
+        d_now.receive_clock.advance(count);
+    }
     const int64_t kept = keep(position, count);
     lock.unlock();
     int64_t clipped = 0;
@@ -232,77 +263,146 @@ int64_t Timeline::receive(const cf32* const* samples, int64_t count)
         clipped += count_clipped(samples[channel], count, receive_clip_level);
     }
     lock.lock();
-    d_now.received += count;
     d_now.counts.rx_clipped_samples += clipped;
-    // A stalled host sends no packets, so the device reports none as late. The receiver passing the
-    // transmitter shows it in time.
-    if (d_now.received > d_now.sent && d_now.last_sent == INT64_MAX) {
-        request_restart(d_now.sent - d_settings.queue_samples);
-    }
-    if (d_now.restarting) {
-        d_now.gaps.add(d_now.idle_since, d_now.received);
-    }
-    d_readable.notify_one();
+    d_now.vain_restarts = 0;
+    advance_receiver(position + count);
     return count;
 }
 
-/// Without a time, a fault may lie anywhere in what is still held.
-int64_t Timeline::fault_position(const std::optional<DeviceTime>& time) const
+void Timeline::advance_receiver(int64_t position)
 {
-    return time ? d_clock.nearest_sample(d_clock.ticks(*time))
-                : std::max(d_now.promised, d_now.received - d_settings.hold_samples);
+    if (d_now.changing_gain) {
+        d_now.ledger.lose(d_now.received, position);
+    }
+    d_now.received = std::max(d_now.received, position);
+    d_now.last_heard = std::max(d_now.last_heard, d_now.sent);
+    d_now.bursts.note_device_position(position);
+    // A stalled host sends no packets, so the device reports none as late. The receiver passing the
+    // transmitter shows it in time.
+    if (position > d_now.sent && d_now.last_sent == INT64_MAX) {
+        d_now.bursts.request_restart(d_now.sent - d_settings.queue_samples);
+    }
+    mark_outage();
+    d_readable.notify_one();
 }
 
-void Timeline::spoil(int64_t begin, int64_t end)
+void Timeline::mark_outage()
 {
-    const int64_t last_read = std::min(end, d_now.promised - 1);
-    if (last_read >= begin && !d_now.gaps.touches(last_read, last_read + 1)) {
+    if (const auto outage = d_now.bursts.outage()) {
+        d_now.ledger.lose(*outage, d_now.received);
+    }
+}
+
+/// Without a time, a fault may lie anywhere in what is still held. None if it is not of this run.
+std::optional<int64_t> Timeline::fault_position(const std::optional<DeviceTime>& time) const
+{
+    const int64_t position =
+        time ? position_of(*time)
+             : std::max(d_now.promised, d_now.received - d_settings.hold_samples);
+    const bool is_stale = !d_now.has_start_time || (time && position < 0);
+    return is_stale ? std::nullopt : std::optional(position);
+}
+
+/// The device resumes within a packet of the last one that it discarded.
+void Timeline::spoil(const Interval& sent)
+{
+    const int64_t last_read = std::min(sent.end, d_now.promised - 1);
+    if (last_read >= sent.begin && !d_now.ledger.is_lost(last_read)) {
         ++d_now.counts.unmarked_faults;
     }
-    d_now.gaps.add(begin, end + d_settings.packet_samples + d_run.echo_samples);
-}
-
-void Timeline::request_restart(int64_t position)
-{
-    d_now.idle_since = d_now.restarting ? std::min(d_now.idle_since, position) : position;
-    d_now.restarting = true;
-    d_now.gaps.add(d_now.idle_since, d_now.received);
+    d_now.ledger.lose(sent.begin, sent.end + d_settings.packet_samples + d_run.echo_samples);
+    mark_outage();
 }
 
 void Timeline::report_underflow(const std::optional<DeviceTime>& time)
 {
     const Lock lock(d_mutex);
-    const int64_t position = fault_position(time);
-    if (position >= d_now.last_sent) {
-        return;
+    if (const auto position = fault_position(time); position && *position < d_now.last_sent) {
+        const Interval lost = d_now.bursts.underflow(*position);
+        spoil({lost.begin, time ? lost.end : std::max(lost.end, d_now.received)});
     }
-    // Every channel reports the same underflow.
-    if (std::abs(position - d_now.last_underflow) >= d_settings.packet_samples) {
-        ++d_now.counts.underflows;
-        d_now.last_underflow = position;
-        if (!d_now.restarting) {
-            d_now.idle_since = position;
-        }
-    }
-    d_now.idle_since = std::min(d_now.idle_since, position);
-    spoil(position, time ? position : d_now.received);
 }
 
 void Timeline::report_late_packet(const std::optional<DeviceTime>& time)
 {
     const Lock lock(d_mutex);
-    ++d_now.counts.late_packets;
-    // The device checks times only while idle. It resumes on the old timeline with the first packet
-    // that is early, which starts within a packet of the last one that it discarded.
-    spoil(d_now.idle_since, time ? fault_position(time) : d_now.received);
+    if (const auto position = fault_position(time)) {
+        spoil(d_now.bursts.late_packet(time ? *position : d_now.received));
+    }
 }
 
 void Timeline::report_sequence_error(const std::optional<DeviceTime>& time)
 {
     const Lock lock(d_mutex);
-    ++d_now.counts.sequence_errors;
-    // The channel that lost a packet stays shifted until its burst ends.
-    request_restart(fault_position(time) - (time ? d_settings.packet_samples : 0));
+    if (const auto position = fault_position(time)) {
+        ++d_now.counts.sequence_errors;
+        // The channel that lost a packet stays shifted until its burst ends.
+        d_now.bursts.request_restart(*position - (time ? d_settings.packet_samples : 0));
+        mark_outage();
+    }
+}
+
+void Timeline::begin_gain_change()
+{
+    const Lock lock(d_mutex);
+    d_now.changing_gain = true;
+}
+
+void Timeline::end_gain_change(const DeviceTime& time, double change_db)
+{
+    const Lock lock(d_mutex);
+    if (!std::exchange(d_now.changing_gain, false) || !d_now.has_start_time) {
+        return; // Nothing has been heard at the old gain.
+    }
+    const int64_t done = position_of(time);
+    // A clock that has run on since the streams stopped must not put the step out of reach.
+    const int64_t position =
+        std::clamp(done, d_now.received, std::max(d_now.received, d_now.sent)) +
+        d_settings.packet_samples + d_run.echo_samples;
+    d_now.gain_db += change_db;
+    d_now.ledger.lose(std::min(d_now.received, d_now.gains.add(position, d_now.gain_db)), position);
+}
+
+Stretch Timeline::read(cf32* const* streams, int64_t count)
+{
+    Lock lock(d_mutex);
+    const int64_t position = d_now.read;
+    const auto over = [&] { return d_now.stopped || position >= end(); };
+    d_readable.wait_for(lock, longest_wait, [&] { return over() || settled() > position; });
+    Stretch stretch;
+    stretch.ended = over();
+    if (stretch.ended || count == 0 || settled() <= position) {
+        return stretch;
+    }
+
+    // A stretch is cut wherever a mark is due or its samples change between kept and lost.
+    stretch.delay_samples = d_now.delays.take(position);
+    stretch.gain_db = d_now.gains.take(position);
+    const bool unsent = position >= d_now.sent;
+    const int64_t stop = std::min({position + count, settled(), d_now.delays.next_position(),
+                                   d_now.gains.next_position(), unsent ? INT64_MAX : d_now.sent});
+    const Verdict verdict = d_now.ledger.judge(position, stop, settled() - position, frames_sent());
+    stretch.gap_samples = verdict.gap_samples;
+    stretch.samples = verdict.end - position;
+    d_now.promised = verdict.end;
+    lock.unlock();
+
+    const auto give = [&](SampleRing& ring, size_t channels, bool lost) {
+        for (size_t channel = 0; channel < channels; ++channel, ++streams) {
+            if (lost) {
+                std::fill_n(*streams, stretch.samples, cf32());
+            } else {
+                ring.read(channel, position, *streams, stretch.samples);
+            }
+        }
+    };
+    give(d_received, d_settings.received_channels, verdict.is_lost);
+    give(d_sent, d_settings.sent_channels, verdict.is_shed || unsent);
+
+    lock.lock();
+    d_now.read = verdict.end;
+    d_writable.notify_all();
+    return stretch;
 }
 
 } // namespace gr::otfs_isac::dsp

@@ -1,48 +1,22 @@
 #pragma once
 
+#include "dsp/radio/burst_schedule.h"
 #include "dsp/radio/device_clock.h"
-#include "dsp/radio/intervals.h"
+#include "dsp/radio/frame_ledger.h"
+#include "dsp/radio/receive_clock.h"
 #include "dsp/radio/sample_ring.h"
+#include "dsp/radio/steps.h"
 
 #include <condition_variable>
 #include <mutex>
-#include <optional>
 
 namespace gr::otfs_isac::dsp {
 
-struct TimelineSettings {
-    size_t sent_channels = 0; ///< 0 if the sent streams are not to be kept
-    size_t received_channels = 1;
-    double tick_rate_hz = 1;
-    int64_t ticks_per_sample = 1;
-    int64_t frame_samples = 1;
-    int64_t frames_per_dwell = 1;
-    int64_t hold_samples = 0;         ///< How long samples wait for word of a transmit fault
-    int64_t packet_samples = 0;       ///< The longest transmit packet
-    int64_t queue_samples = 0;        ///< The most that waits between `send` and the device
-    int64_t restart_lead_samples = 0; ///< How far ahead of the receiver a new burst starts
-    int64_t backlog_samples = 0;      ///< A reader further behind than this loses dwells
-    int64_t capacity_samples = 0;     ///< Above a dwell, the hold and the transmitter's lead
-    bool lossless = false;            ///< Writers wait for the reader. A real radio cannot.
-};
-
-/// What belongs to one run.
-struct RunSettings {
-    int64_t loop_delay_samples = 0; ///< Where frame 0 starts in the received streams
-    int64_t echo_samples = 0;       ///< The longest time from sending to the last echo
-    int64_t samples = INT64_MAX;    ///< How many to send
-};
-
-struct RadioCounts {
-    int64_t frames = 0;         ///< Frame periods read so far
-    int64_t frames_damaged = 0; ///< Of those, the ones lost to a fault
-    int64_t frames_dropped = 0; ///< and the others that were in dropped dwells
-    int64_t dwells_dropped = 0;
+struct RadioCounts : FrameCounts, BurstCounts {
+    int64_t frames = 0; ///< Frame periods read so far
     int64_t overflows = 0;
-    int64_t underflows = 0;
-    int64_t late_packets = 0;
     int64_t sequence_errors = 0;
-    int64_t transmit_restarts = 0;
+    int64_t receive_restarts = 0;
     int64_t unmarked_faults = 0; ///< Reported after their samples had been read
     int64_t tx_clipped_samples = 0;
     int64_t rx_clipped_samples = 0;
@@ -55,6 +29,7 @@ struct Stretch {
     int64_t samples = 0;
     int64_t gap_samples = 0;
     std::optional<double> delay_samples;
+    std::optional<double> gain_db;
     bool ended = false;
 };
 
@@ -74,6 +49,7 @@ public:
     void prepare(const RunSettings& run);
     /// Forgets the last run, and keeps its settings.
     void rewind() { prepare(d_run); }
+    /// The time of the first burst. The receiver starts `early_samples` before it.
     void set_start_time(const DeviceTime& time);
     /// Ends the run at once. With a reason, that is a failure.
     void stop(const std::string& failure = "");
@@ -88,19 +64,29 @@ public:
     /// The burst is late or has slipped, and should be ended.
     bool wants_restart() const;
     void end_burst();
-    /// How many samples must pass unsent before a burst can be on time.
-    int64_t samples_before_burst() const;
-    /// Starts a burst at the next sample to be sent, and gives its time.
-    DeviceTime begin_burst();
+    /// Starts a burst at the next sample and gives its time, if that is on time. Otherwise it
+    /// gives none, and `unsent` is how many samples must pass first.
+    std::optional<DeviceTime> begin_burst(int64_t& unsent);
     void end_transmission();
 
+    /// Whether the device has taken so much more than it gave that its receiver must have died.
+    /// If so, nothing that comes is believed until `set_receiver_restart`. After several restarts
+    /// in vain it stops the run instead.
+    bool abandon_silent_receiver();
+    void set_receiver_restart(const DeviceTime& time);
     /// The next sample to be received has this time.
     void set_receive_time(const DeviceTime& time);
+    /// False while samples are discarded for want of a time.
+    bool has_receive_time() const;
     /// Returns how many were taken, which is all unless the timeline is lossless.
     int64_t receive(const cf32* const* samples, int64_t count);
     void report_underflow(const std::optional<DeviceTime>& time);
     void report_late_packet(const std::optional<DeviceTime>& time);
     void report_sequence_error(const std::optional<DeviceTime>& time);
+
+    /// What is received between these two calls is lost. The change was complete at `time`.
+    void begin_gain_change();
+    void end_gain_change(const DeviceTime& time, double change_db);
 
     /// Gives up to `count` samples of each received stream, then each sent one. It waits briefly
     /// for them, and may give none. Samples that were lost are zeros.
@@ -109,59 +95,51 @@ public:
 private:
     using Lock = std::unique_lock<std::mutex>;
 
-    static constexpr std::chrono::milliseconds longest_wait{50};
-
-    struct DelayChange {
-        int64_t position;
-        double samples;
-    };
-
     /// Everything that a new run starts afresh.
     struct State {
+        State(const TimelineSettings& settings, const RunSettings& run)
+            : bursts(settings), receive_clock(settings.ticks_per_sample), ledger(settings, run)
+        {
+        }
+
+        BurstSchedule bursts;
+        ReceiveClock receive_clock;
+        FrameLedger ledger;
+        Steps delays;
+        Steps gains;
         RadioCounts counts;
         std::string failure;
         bool stopped = false;
+        bool has_start_time = false;
+        bool changing_gain = false;
+        double gain_db = 0;
 
         int64_t sent = 0;
         int64_t last_sent = INT64_MAX; ///< One past it, once the transmission has ended
-        int64_t earliest_burst = 0;
-        int64_t idle_since = 0; ///< Where the transmitter last stopped keeping time
-        int64_t last_underflow = INT64_MIN / 2;
-        bool restarting = false;
-
+        int64_t last_heard = 0;        ///< `sent` when the receiver last gave a sign of life
+        int64_t vain_restarts = 0;
         int64_t received = 0;
-        bool has_receive_time = false;
-        int64_t receive_offset_ticks = 0;
-
         int64_t read = 0;
         int64_t promised = 0; ///< `read`, and what the reader is copying
-        int64_t marked = 0;
-        int64_t next_dwell = 0;
-        int64_t counted_frames = 0;
-        Intervals gaps;
-        Intervals shed; ///< What a writer found no room for
     };
 
     int64_t end() const;
     int64_t settled() const;
+    int64_t frames_sent() const;
+    int64_t position_of(const DeviceTime& time) const;
     int64_t room(int64_t position) const;
     int64_t wait_for_room(Lock& lock, const int64_t& position, int64_t count);
     int64_t keep(int64_t position, int64_t count);
-    int64_t fault_position(const std::optional<DeviceTime>& time) const;
-    void spoil(int64_t begin, int64_t end);
-    void request_restart(int64_t position);
-    int64_t dwell_decision_position() const;
-    bool is_mostly_lost(int64_t first_frame) const;
-    int64_t decide_dwell();
-    void count_lost_frames(int64_t begin, int64_t end, int64_t& counter);
-    int64_t frames_sent() const;
+    void advance_receiver(int64_t position);
+    std::optional<int64_t> fault_position(const std::optional<DeviceTime>& time) const;
+    void spoil(const Interval& sent);
+    void mark_outage();
 
     const TimelineSettings d_settings;
     RunSettings d_run;
     DeviceClock d_clock;
     SampleRing d_sent;
     SampleRing d_received;
-    std::vector<DelayChange> d_delay_changes;
     State d_now;
     mutable std::mutex d_mutex;
     std::condition_variable d_readable;

@@ -2,6 +2,7 @@
 
 #include "blocks/radio/observer_blocks.h"
 #include "blocks/radio/radio_blocks.h"
+#include "blocks/radio/scheduler_access.h"
 #include "blocks/simulation/simulated_usrp_blocks.h"
 
 #include <pybind11/functional.h>
@@ -38,6 +39,10 @@ void bind_timeline(py::module_& module)
         .def_readwrite("packet_samples", &TimelineSettings::packet_samples)
         .def_readwrite("queue_samples", &TimelineSettings::queue_samples)
         .def_readwrite("restart_lead_samples", &TimelineSettings::restart_lead_samples)
+        .def_readwrite("device_samples", &TimelineSettings::device_samples)
+        .def_readwrite("early_samples", &TimelineSettings::early_samples)
+        .def_readwrite("silence_samples", &TimelineSettings::silence_samples)
+        .def_readwrite("catches_up", &TimelineSettings::catches_up)
         .def_readwrite("backlog_samples", &TimelineSettings::backlog_samples)
         .def_readwrite("capacity_samples", &TimelineSettings::capacity_samples)
         .def_readwrite("lossless", &TimelineSettings::lossless);
@@ -46,6 +51,8 @@ void bind_timeline(py::module_& module)
         .def(py::init<const TimelineSettings&>())
         .def("prepare", [](Timeline& timeline, int64_t loop_delay, int64_t echo,
                            int64_t samples) { timeline.prepare({loop_delay, echo, samples}); })
+        .def("begin_gain_change", &Timeline::begin_gain_change)
+        .def("end_gain_change", &Timeline::end_gain_change)
         .def("stop", &Timeline::stop)
         .def("failure", &Timeline::failure);
 
@@ -63,7 +70,7 @@ void bind_timeline(py::module_& module)
 void bind_simulated_usrp(py::module_& module)
 {
     py::class_<SimulatedPort>(module, "SimulatedPort")
-        .def(py::init<int, cf32, double>())
+        .def(py::init<int, cf32, double, float>())
         .def_readonly_static("link", &SimulatedPort::link)
         .def_readonly_static("unconnected", &SimulatedPort::unconnected);
     using Settings = SimulatedUsrpSettings;
@@ -74,6 +81,11 @@ void bind_simulated_usrp(py::module_& module)
         .def_readwrite("rx", &Settings::rx)
         .def_readwrite("tick_rate_hz", &Settings::tick_rate_hz)
         .def_readwrite("ticks_per_sample", &Settings::ticks_per_sample)
+        .def_readwrite("transmit_buffer_samples", &Settings::transmit_buffer_samples)
+        .def_readwrite("receive_buffer_samples", &Settings::receive_buffer_samples)
+        .def_readwrite("discard_speed", &Settings::discard_speed)
+        .def_readwrite("first_sample_ticks", &Settings::first_sample_ticks)
+        .def_readwrite("report_queue_length", &Settings::report_queue_length)
         .def_readwrite("wire_bits", &Settings::wire_bits)
         .def_readwrite("overflow_pause_s", &Settings::overflow_pause_s)
         .def_readwrite("report_lag_s", &Settings::report_lag_s)
@@ -85,7 +97,9 @@ void bind_simulated_usrp(py::module_& module)
     py::enum_<Fault>(module, "Fault")
         .value("overflow", Fault::overflow)
         .value("underflow", Fault::underflow)
-        .value("sequence_error", Fault::sequence_error);
+        .value("sequence_error", Fault::sequence_error)
+        .value("missed_restart", Fault::missed_restart)
+        .value("clock_step", Fault::clock_step);
     py::class_<FaultSpan>(module, "FaultSpan")
         .def(py::init<Fault, int64_t, double>())
         .def_readonly("fault", &FaultSpan::fault)
@@ -95,15 +109,17 @@ void bind_simulated_usrp(py::module_& module)
     py::class_<SimulatedUsrp, Device>(module, "SimulatedUsrp")
         .def(py::init())
         .def("configure", &SimulatedUsrp::configure)
+        .def("change_scene", &SimulatedUsrp::change_scene)
         .def("request", &SimulatedUsrp::request)
         .def("history", &SimulatedUsrp::history)
         .def("time_now_s", &SimulatedUsrp::time_now_s)
         .def("set_time_now", &SimulatedUsrp::set_time_now)
+        .def("stop_receiving", &SimulatedUsrp::stop_receiving)
         .def("start_receiving", &SimulatedUsrp::start_receiving);
     BlockClass<simulated_usrp_sink>(module, "simulated_usrp_sink")
-        .def(block_constructor<simulated_usrp_sink, Device, int>());
+        .def(block_constructor<simulated_usrp_sink, Device, int, StreamerMaker>());
     BlockClass<simulated_usrp_source>(module, "simulated_usrp_source")
-        .def(block_constructor<simulated_usrp_source, Device, int>())
+        .def(block_constructor<simulated_usrp_source, Device, int, StreamerMaker>())
         .def("attach", &simulated_usrp_source::attach);
 }
 
@@ -131,6 +147,8 @@ PYBIND11_MODULE(radio_blocks, module)
     py::module_::import("gnuradio.otfs_isac.bindings.channel");
     bind_timeline(module);
     bind_simulated_usrp(module);
+    module.def("raise_priority", &raise_priority);
+    module.def("connect_own_port", &connect_own_port);
     BlockClass<mailbox>(module, "mailbox")
         .def(block_constructor<mailbox, size_t>())
         .def("take", &mailbox::take)

@@ -21,6 +21,10 @@ class TimelineSettings:
     packet_samples: int
     queue_samples: int
     restart_lead_samples: int
+    device_samples: int
+    early_samples: int
+    silence_samples: int
+    catches_up: bool
     backlog_samples: int
     capacity_samples: int
     lossless: bool
@@ -28,6 +32,8 @@ class TimelineSettings:
 class Timeline:
     def __init__(self, settings: TimelineSettings, /) -> None: ...
     def prepare(self, loop_delay_samples: int, echo_samples: int, samples: int, /) -> None: ...
+    def begin_gain_change(self) -> None: ...
+    def end_gain_change(self, time: DeviceTime, change_db: float, /) -> None: ...
     def stop(self, failure: str, /) -> None: ...
     def failure(self) -> str: ...
 
@@ -39,7 +45,7 @@ class radio_sender(gr.block):
         outputs: int,
         amplitude: float,
         upstream_samples: int,
-        starter: Callable[[], DeviceTime],
+        starter: Callable[[bool], DeviceTime],
         /,
     ) -> None: ...
     def set_phases(self, phases: Sequence[complex], /) -> None: ...
@@ -54,7 +60,9 @@ class radio_output(gr.block):
 class SimulatedPort:
     link: ClassVar[int]
     unconnected: ClassVar[int]
-    def __init__(self, antenna: int, gain: complex, delay_samples: float, /) -> None: ...
+    def __init__(
+        self, antenna: int, gain: complex, delay_samples: float, late_gain: float, /
+    ) -> None: ...
 
 class SimulatedUsrpSettings:
     air: ChannelSettings
@@ -62,6 +70,11 @@ class SimulatedUsrpSettings:
     rx: list[SimulatedPort]
     tick_rate_hz: float
     ticks_per_sample: int
+    transmit_buffer_samples: int
+    receive_buffer_samples: int
+    discard_speed: float
+    first_sample_ticks: int
+    report_queue_length: int
     wire_bits: int
     overflow_pause_s: float
     report_lag_s: float
@@ -75,6 +88,8 @@ class Fault:
     overflow: ClassVar[Fault]
     underflow: ClassVar[Fault]
     sequence_error: ClassVar[Fault]
+    missed_restart: ClassVar[Fault]
+    clock_step: ClassVar[Fault]
 
 class FaultSpan:
     fault: Fault
@@ -84,18 +99,27 @@ class FaultSpan:
 
 class SimulatedUsrp:
     def configure(self, settings: SimulatedUsrpSettings, /) -> None: ...
+    def change_scene(self) -> None: ...
     def request(self, fault: FaultSpan, /) -> None: ...
     def history(self) -> list[FaultSpan]: ...
     def time_now_s(self) -> float: ...
     def set_time_now(self, seconds: float, /) -> None: ...
+    def stop_receiving(self) -> None: ...
     def start_receiving(self, time: DeviceTime, /) -> None: ...
 
 class simulated_usrp_sink(gr.block):
-    def __init__(self, device: SimulatedUsrp, channels: int, /) -> None: ...
+    def __init__(
+        self, device: SimulatedUsrp, channels: int, make_streamer: Callable[[], None], /
+    ) -> None: ...
 
 class simulated_usrp_source(gr.block):
-    def __init__(self, device: SimulatedUsrp, channels: int, /) -> None: ...
+    def __init__(
+        self, device: SimulatedUsrp, channels: int, make_streamer: Callable[[], None], /
+    ) -> None: ...
     def attach(self, sink: simulated_usrp_sink, /) -> None: ...
+
+def raise_priority(block: gr.block, /) -> bool: ...
+def connect_own_port(owner: Any, port: str, inner: Any, inner_port: str, /) -> None: ...
 
 class mailbox(gr.block):
     def __init__(self, capacity: int, /) -> None: ...

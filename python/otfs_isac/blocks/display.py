@@ -9,7 +9,7 @@ from typing import Any
 
 import pmt
 from gnuradio import gr
-from PyQt5 import QtCore
+from PyQt5 import QtCore, QtWidgets
 
 from ..bindings import radio_blocks as native
 from ..config import Config
@@ -19,12 +19,31 @@ from ..support.messages import from_pmt
 
 _REDRAW_MS = 100
 _WAITING_HISTORY = 32
+_ROOMINESS = 1.3  # A window over the least that it needs
+
+
+class _WindowFitter(QtCore.QObject):
+    """Companion's windows scroll, and open at a size that takes no notice of what they hold."""
+
+    def eventFilter(self, widget: Any, event: Any) -> bool:
+        if event.type() == QtCore.QEvent.Show:
+            widget.removeEventFilter(self)
+            window = widget.window()
+            if area := window.findChild(QtWidgets.QScrollArea):
+                margins = window.layout().contentsMargins()
+                wanted = area.widget().minimumSizeHint().grownBy(margins)
+                screen = window.screen().availableGeometry().size()
+                roomy = (wanted * _ROOMINESS).boundedTo(screen)
+                if window.size().expandedTo(wanted) != window.size():
+                    window.resize(window.size().expandedTo(roomy).expandedTo(wanted))
+        return False
 
 
 class _Display(gr.hier_block2):
     def __init__(self, name: str, widget: Any) -> None:
         super().__init__(name, gr.io_signature(0, 0, 0), gr.io_signature(0, 0, 0))
         self.widget = widget
+        widget.installEventFilter(_WindowFitter(widget))
         self._ports: list[tuple[str, native.mailbox, Callable[[list[Any]], None]]] = []
         self._complained = False
         self._timer = QtCore.QTimer(widget)
@@ -46,7 +65,7 @@ class _Display(gr.hier_block2):
     def _listen(self, port: str, capacity: int, draw: Callable[[list[Any]], None]) -> None:
         mailbox = native.mailbox(capacity)
         self.message_port_register_hier_in(port)
-        self.msg_connect(self, port, mailbox, "in")
+        native.connect_own_port(self._impl, port, mailbox, "in")
         self._ports.append((port, mailbox, draw))
 
 
@@ -95,8 +114,10 @@ class link_display(_Display):
 
 
 class health_display(_Display):
-    """Overflows, lost frames, clipping and load on one line. Port: the radio's `health`."""
+    """Overflows, lost frames, clipping and load from the radio's `health`, and under them the
+    leakage, the cancellation and the interference from the radar's `reports`."""
 
     def __init__(self, config: Config) -> None:
         super().__init__("otfs_health_display", HealthLine())
         self._listen("health", 1, lambda new: self.widget.show_health(from_pmt(new[0])))
+        self._listen("reports", 1, lambda new: self.widget.show_report(from_pmt(new[0])))

@@ -4,6 +4,7 @@ import cmath
 import math
 import os
 import threading
+from functools import partial
 from typing import Any
 
 from gnuradio import blocks, gr, uhd
@@ -11,7 +12,14 @@ from gnuradio import blocks, gr, uhd
 from ..bindings import radio_blocks as native
 from ..config import Config
 from ..config.calibration import Calibration, calibrated_settings, configured_calibration
-from ..radio.estimation import Capture, Reference, capture_samples, estimate_calibration
+from ..radio.devices import transmit_buffer_samples
+from ..radio.estimation import (
+    LONGEST_LOOP_DELAY_SAMPLES,
+    Capture,
+    Reference,
+    capture_samples,
+    estimate_calibration,
+)
 from ..radio.usrp import Direction, Usrp, set_output_buffers, whole_pages
 from ..simulation.usrp import SimulatedUhd
 from ..support.errors import InputError, RunError
@@ -19,10 +27,10 @@ from ..support.messages import from_pmt
 
 _QUEUE_S = 0.04
 _BACKLOG_S = 0.15
-_RESTART_LEAD_S = 0.05
+_RESTART_MARGIN_S = 0.02
+_SILENCE_S = 0.2  # Several times the longest pause after an overflow
 _LONGEST_BUFFERED_DWELL_S = 1.0
 _TRANSPORT_SAMPLES = 1 << 14  # The most that is on its way from the device
-_DEVICE_BUFFER_SAMPLES = 1 << 18
 _FILTER_SAMPLES = 32
 _MAX_BUFFERED_BYTES = 16 << 30
 _LEVEL_WARNING = "the calibration was made at another gain, and phases move with gain"
@@ -41,7 +49,7 @@ def _driver(config: Config) -> Any:
     return uhd
 
 
-def _timeline_settings(config: Config, usrp: Usrp) -> native.TimelineSettings:
+def _timeline_settings(config: Config, usrp: Usrp, tx_channels: int) -> native.TimelineSettings:
     rate_hz, frame = config.waveform.sample_rate_hz, config.waveform.frame_samples
     settings = native.TimelineSettings()
     settings.tick_rate_hz = usrp.tick_rate_hz
@@ -51,13 +59,22 @@ def _timeline_settings(config: Config, usrp: Usrp) -> native.TimelineSettings:
     settings.hold_samples = round(config.radio.fault_wait_s * rate_hz)
     settings.packet_samples = 2048 if config.radio.wire_format == "sc16" else 4096  # 8 kB
     settings.queue_samples = whole_pages(_QUEUE_S * rate_hz)
-    settings.restart_lead_samples = round(_RESTART_LEAD_S * rate_hz) + _TRANSPORT_SAMPLES
+    settings.device_samples = transmit_buffer_samples(config, tx_channels)
+    settings.restart_lead_samples = (
+        round(_RESTART_MARGIN_S * rate_hz) + _TRANSPORT_SAMPLES + usrp.source_buffer_samples
+    )
+    settings.early_samples = usrp.early_samples
+    settings.silence_samples = round(_SILENCE_S * rate_hz) + settings.restart_lead_samples
+    settings.catches_up = config.radio.model == "b210"
     settings.backlog_samples = round(_BACKLOG_S * rate_hz) + _TRANSPORT_SAMPLES
     dwell = min(config.radar.frames_per_dwell * frame, round(_LONGEST_BUFFERED_DWELL_S * rate_hz))
-    lead = settings.queue_samples + settings.restart_lead_samples + _DEVICE_BUFFER_SAMPLES
-    settings.capacity_samples = whole_pages(
-        dwell + 2 * frame + settings.hold_samples + settings.backlog_samples + lead
+    # The transmitter is furthest ahead when it has restarted, or waits for a silent receiver.
+    in_flight = settings.queue_samples + settings.device_samples
+    lead = in_flight + max(
+        settings.backlog_samples + settings.restart_lead_samples + in_flight,
+        settings.silence_samples + 2 * settings.early_samples,
     )
+    settings.capacity_samples = whole_pages(dwell + 2 * frame + settings.hold_samples + lead)
     if settings.capacity_samples * 8 * (config.array.tx + config.array.rx) > _MAX_BUFFERED_BYTES:
         raise InputError(
             f"waveform.sample_rate_hz of {rate_hz:.10g} on {config.array.tx + config.array.rx} "
@@ -66,11 +83,26 @@ def _timeline_settings(config: Config, usrp: Usrp) -> native.TimelineSettings:
     return settings
 
 
+def _start(usrp: Usrp, is_real: bool, again: bool) -> native.DeviceTime:
+    # The simulated radio computes in these threads, and would starve all others.
+    for direction in filter(None, (usrp.tx, usrp.rx)) if is_real and not again else ():
+        native.raise_priority(direction.block)
+    return native.DeviceTime(*usrp.start_receiver(again))
+
+
 class _UsrpBlock(gr.hier_block2):
     """Gain controls. They log a bad value, since an exception would end a running window."""
 
     _usrp: Usrp
-    _calibration: Calibration | None = None
+    _config: Config
+
+    def set_gains(self, config: Config) -> None:
+        """Takes the gains that differ from the last configuration's."""
+        before, self._config = self._config, config
+        for direction in filter(None, (self._usrp.tx, self._usrp.rx)):
+            key = f"{direction.side}_gain_db"
+            if (gain_db := getattr(config.radio, key)) != getattr(before.radio, key):
+                self._set_gain(direction, self._usrp.chosen_gain_db(direction, gain_db))
 
     def set_rx_gain(self, gain_db: float | None) -> None:
         self._set_gain(self._usrp.rx, gain_db)
@@ -79,12 +111,14 @@ class _UsrpBlock(gr.hier_block2):
         if direction is None or gain_db is None or gain_db == self._usrp.gain_db(direction):
             return
         try:
-            self._usrp.set_gain(direction, gain_db)
+            self._usrp.require_gain(direction, gain_db)
         except InputError as error:
             gr.logger("radio").error(str(error))
             return
-        if self._calibration:
-            gr.logger("radio").warn(_LEVEL_WARNING)
+        self._change_gain(direction, gain_db)
+
+    def _change_gain(self, direction: Direction, gain_db: float) -> None:
+        self._usrp.set_gain(direction, gain_db)
 
 
 class radio(_UsrpBlock):
@@ -93,7 +127,7 @@ class radio(_UsrpBlock):
     The link output is `radio.link_channel`, or without one a copy of output 0. With `sent`, N_T
     more outputs give what was transmitted, in step with what was received. A radar fed from those
     cannot hold up the transmitter, and beams are corrected for the transmit channels' phases.
-    Message port: `health`.
+    Message port: `health`. A gain change is a short gap, and then an `otfs_gain_db` tag.
 
     `simulate` takes the simulated radio. It transmits only while the flowgraph runs.
     """
@@ -120,7 +154,7 @@ class radio(_UsrpBlock):
         self.sent_ports = range(self.link_port + 1, outputs)
         self._config = config
 
-        timing = _timeline_settings(config, usrp)
+        timing = _timeline_settings(config, usrp, len(usrp.tx.channels))
         timing.received_channels = len(rx_channels)
         timing.sent_channels = len(self.sent_ports)
         timing.lossless = bool(simulate) and not settings.simulated_real_time
@@ -132,7 +166,7 @@ class radio(_UsrpBlock):
             10 ** (-settings.backoff_db / 20),
             # A radar fed by the transmitter itself is a whole round trip behind this block.
             1 << 16 if sent else timing.capacity_samples,
-            lambda: native.DeviceTime(*usrp.start_receiver()),
+            partial(_start, usrp, self.simulator is None),
         )
         self._receiver = native.radio_receiver(self._timeline, len(usrp.rx.channels))
         self._output = native.radio_output(self._timeline, config.waveform.carrier_hz)
@@ -157,8 +191,9 @@ class radio(_UsrpBlock):
             self.connect((self._output, source), (self, port))
         self.msg_connect(tx.block, "async_msgs", self._receiver, "async_msgs")
         self.msg_connect(self._receiver, "command", rx.block, "command")
+        self.msg_connect(self._output, "ended", rx.block, "command")
         self.message_port_register_hier_out("health")
-        self.msg_connect(self._receiver, "health", self, "health")
+        native.connect_own_port(self._impl, "health", self._receiver, "health")
 
     def prepare(self, calibration: Calibration | None, frames: int | None = None) -> None:
         """Sets up the next start, without retuning. With `frames`, the streams end after those."""
@@ -169,6 +204,8 @@ class radio(_UsrpBlock):
                 f"this is {', '.join(self.serials)}. Run `otfs-isac calibrate` again."
             )
         delay = (calibration or config.radar).loop_delay_samples
+        # With "auto" the radar finds the delay, and a gap has to allow for the longest.
+        delay, latest = (0, LONGEST_LOOP_DELAY_SAMPLES) if isinstance(delay, str) else (delay,) * 2
         if not 0 <= delay <= _TRANSPORT_SAMPLES:
             raise InputError(
                 f"{f'{calibration.name}: ' if calibration else 'radar.'}loop_delay_samples is "
@@ -180,7 +217,7 @@ class radio(_UsrpBlock):
         set_output_buffers(self._output, 1 << 16)
         self._timeline.prepare(
             math.floor(delay + 0.5),
-            math.ceil(delay) + config.waveform.prefix_samples + _FILTER_SAMPLES,
+            math.ceil(latest) + config.waveform.prefix_samples + _FILTER_SAMPLES,
             1 << 62 if frames is None else frames * config.waveform.frame_samples,
         )
         # The radar divides these phases out of what it is told was sent, so it must be told.
@@ -202,6 +239,22 @@ class radio(_UsrpBlock):
     def set_tx_gain(self, gain_db: float | None) -> None:
         self._set_gain(self._usrp.tx, gain_db)
 
+    def _change_gain(self, direction: Direction, gain_db: float) -> None:
+        before_db = self._usrp.gain_db(direction)
+        self._timeline.begin_gain_change()
+        try:
+            super()._change_gain(direction, gain_db)
+        finally:
+            change_db = self._usrp.gain_db(direction) - before_db
+            self._timeline.end_gain_change(native.DeviceTime(*self._usrp.time_now()), change_db)
+        if self._calibration:
+            gr.logger("radio").warn(_LEVEL_WARNING)
+
+    def set_scene(self, config: Config) -> None:
+        """Changes what the simulated radio faces. A real one takes no notice."""
+        if self.simulator:
+            self.simulator.set_scene(config)
+
     def gains_db(self) -> dict[str, tuple[float, float, float]]:
         """For `tx` and `rx`: the lowest, the present and the highest gain."""
         gains = {}
@@ -212,14 +265,20 @@ class radio(_UsrpBlock):
 
 
 class link_radio(_UsrpBlock):
-    """One channel of a USRP that only receives: `radio.link_channel`, or else the first."""
+    """A USRP that only receives: `radio.link_channel`, or else the first receive antenna.
 
-    def __init__(self, config: Config) -> None:
-        super().__init__("otfs_link_radio", _streams(0), _streams(1))
-        channel = config.radio.link_channel
-        channel = config.radio.channels("rx", config)[0] if channel is None else channel
-        self._usrp = Usrp(config, _driver(config), [], [channel])
-        self.connect(self._usrp.rx.block, self)
+    With `all_antennas` it has an output for each receive antenna, all in step.
+    """
+
+    def __init__(self, config: Config, all_antennas: bool = False) -> None:
+        channels = config.radio.channels("rx", config)
+        if not all_antennas:
+            link = config.radio.link_channel
+            channels = channels[:1] if link is None else (link,)
+        super().__init__("otfs_link_radio", _streams(0), _streams(len(channels)))
+        self._config, self._usrp = config, Usrp(config, _driver(config), [], channels)
+        for port in self._usrp.rx.streams:
+            self.connect((self._usrp.rx.block, port), (self, port))
 
 
 class calibrator(gr.hier_block2):

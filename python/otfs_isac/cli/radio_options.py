@@ -1,5 +1,6 @@
-"""What `calibrate` and `live` share."""
+"""What `calibrate`, `check` and `live` share."""
 
+import math
 import os
 import sys
 from typing import TYPE_CHECKING
@@ -13,6 +14,8 @@ if TYPE_CHECKING:
     from ..blocks.usrp import radio
     from ..config import Config
     from ..radio.estimation import Reference
+
+_LONGEST_DURATION_S = 1e8
 
 simulate_option = click.option(
     "--simulate", is_flag=True, help="Use a simulated radio, in the configuration's [scene]."
@@ -37,6 +40,16 @@ def chosen_reference(
     if range_m is not None:
         return Reference.reflector(range_m, angle_deg or 0.0)
     return None if cable_delay_s is None else Reference.cable(cable_delay_s)
+
+
+def whole_dwells(config: "Config", duration_s: float) -> int:
+    """The frames of --duration, rounded up to whole dwells."""
+    if not 0 < duration_s <= _LONGEST_DURATION_S:
+        raise InputError(
+            f"--duration is {duration_s:g}, and must be above 0 and at most {_LONGEST_DURATION_S:g}"
+        )
+    dwell = config.radar.frames_per_dwell
+    return dwell * max(1, math.ceil(duration_s / (dwell * config.waveform.frame_duration_s) - 1e-9))
 
 
 def open_radio(config: "Config", simulate: bool) -> "radio":

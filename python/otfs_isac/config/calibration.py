@@ -52,6 +52,18 @@ class Calibration:
     measurement: Mapping[str, Any] = field(default_factory=dict)  # For the reader only
     name: str = field(default="the calibration", compare=False)  # For messages
 
+    @classmethod
+    def of_loop_delay(cls, config: Config, loop_delay_samples: float) -> "Calibration":
+        """One that takes all channels as equal."""
+        tx, rx = config.array.tx, config.array.rx
+        return cls(
+            loop_delay_samples=loop_delay_samples,
+            tx_gains=(1,) * tx,
+            rx_gains=(1,) * rx,
+            tx_delays_samples=(0,) * tx,
+            rx_delays_samples=(0,) * rx,
+        )
+
     def check(self, config: Config) -> None:
         """Raises InputError unless this was measured with the configuration's settings."""
         made = {"array.tx": len(self.tx_gains), "array.rx": len(self.rx_gains), **self.settings}

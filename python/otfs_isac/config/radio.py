@@ -19,7 +19,7 @@ _SEED = {"minimum": 0, "maximum": 2**63 - 1}
 
 @dataclass(frozen=True, kw_only=True)
 class RadioConfig(Section):
-    """Used by live and calibrate."""
+    """Used by live, calibrate and check."""
 
     model: str = key(
         "The kind of USRP. It selects how to tune, and what the simulated radio imitates. "
@@ -92,6 +92,11 @@ class RadioConfig(Section):
         "imitate a restart.",
         1,
         **_SEED,
+    )
+    simulated_scene_gain_db: float = key(
+        "The transmit gain at which the scene's SNRs hold. A real radio needs half its range.",
+        0.0,
+        **_GAIN,
     )
     simulated_overflows_per_s: float = key("Mean rate of random overflows.", 0.0, **_RATE_PER_S)
     simulated_underflows_per_s: float = key("Mean rate of random underflows.", 0.0, **_RATE_PER_S)

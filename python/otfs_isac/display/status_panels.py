@@ -1,5 +1,6 @@
 """The link's constellation and statistics, and the radio's health."""
 
+import math
 from collections.abc import Mapping
 from typing import Any
 
@@ -12,6 +13,15 @@ from .style import BACKGROUND, BAD, FAINT, GOOD, POINTS, TEXT, Panel
 
 _MOST_SYMBOLS = 1500
 _BUSY_LOAD = 0.9
+_HEALTH_WIDTH = 960
+# Each is shown in red above its last entry.
+_FRONT_END_FIGURES = (
+    ("leakage over the floor", "leakage_db", ".0f", " dB", math.inf),
+    ("flaws cancelled", "cancelled_db", ".0f", " dB", math.inf),
+    ("floor over the noise", "floor_rise_db", ".0f", " dB", 3),
+    ("time lost to interference", "time_lost", ".0%", "", 0.2),
+    ("band lost", "band_lost", ".0%", "", 0.2),
+)
 
 
 class LinkPanel(Panel):
@@ -57,6 +67,22 @@ class HealthLine(QtWidgets.QLabel):
         super().__init__("waiting for the radio")
         self.setStyleSheet(f"background: {BACKGROUND}; color: {TEXT}; padding: 6px;")
         self.setSizePolicy(QtWidgets.QSizePolicy.Ignored, QtWidgets.QSizePolicy.Fixed)
+        self.setMinimumSize(_HEALTH_WIDTH, 2 * self.fontMetrics().lineSpacing() + 14)
+        self._radio, self._front_end = list[str](), list[str]()
+
+    def show_report(self, report: Mapping[str, Any]) -> None:
+        """What the radar's front end says of the leakage and of interference."""
+        status = report.get("front_end") or {}
+        self._front_end = [
+            _field(name, f"{status[key]:z{form}}{unit}", status[key] > most)
+            for name, key, form, unit, most in _FRONT_END_FIGURES
+            if status.get(key) is not None
+        ]
+        self._redraw()
+
+    def _redraw(self) -> None:
+        rows = filter(None, (self._radio, self._front_end))
+        self.setText("<br>".join(" &nbsp;·&nbsp; ".join(fields) for fields in rows) or self.text())
 
     def show_health(self, health: Mapping[str, Any]) -> None:
         counts = {
@@ -71,7 +97,8 @@ class HealthLine(QtWidgets.QLabel):
         fields += [_field(name, str(count), count > 0) for name, count in counts.items()]
         fields.append(_field("backlog", f"{1e3 * health['backlog_s']:.0f} ms", False))
         fields.append(_field("load", f"{health['load']:.0%}", health["load"] > _BUSY_LOAD))
-        self.setText(" &nbsp;·&nbsp; ".join(fields))
+        self._radio = fields
+        self._redraw()
 
 
 def _field(name: str, value: str, is_bad: bool) -> str:

@@ -2,14 +2,16 @@
 
 from collections.abc import Callable
 
-from gnuradio import gr
+from gnuradio import blocks, gr
 
 from ..blocks.modulation import modulator, symbol_source
 from ..blocks.usrp import calibrator, radio
 from ..config import Config
 from ..config.calibration import Calibration
 from ..radio.estimation import Capture, Reference, estimate_calibration, far_field_m
+from ..radio.health import gain_advice
 from ..support.errors import RunError
+from .running import Running
 from .watchdog import Watchdog
 
 _SETTLING_S = 0.01  # For the radio's DC and IQ corrections
@@ -42,7 +44,13 @@ def calibrate(
             device.simulator.set_scene(config.changed({"scene.targets": targets}))
         else:
             instruct(instruction)
-        return _capture(top, device, config.changed({"waveform.mode": "search"}))
+        captured = capture_streams(top, device, config)
+        if clipped := device.health()["rx_clipped_samples"]:
+            raise RunError(
+                f"{clipped} received samples clipped. Lower radio.rx_gain_db or radio.tx_gain_db, "
+                "or add an attenuator."
+            )
+        return captured
 
     thing = "cable" if reference.is_cable else "reflector"
     target = {"range_m": reference.range_m, "angle_deg": reference.angle_deg}
@@ -54,22 +62,28 @@ def calibrate(
     finally:
         if device.simulator:
             device.simulator.set_scene(config)
-    return estimate_calibration(config, reference, capture, background, device.serials)
+    advice = gain_advice(*device.gains_db()["tx"])
+    return estimate_calibration(config, reference, capture, background, device.serials, advice)
 
 
-def _capture(top: gr.top_block, device: radio, config: Config) -> Capture:
-    # New blocks each time, because a stopped modulator would go on in the middle of a frame.
-    source, transmitter, sink = symbol_source(config), modulator(config), calibrator(config)
-    top.connect(source, transmitter)
+def capture_streams(
+    top: gr.top_block, device: radio, config: Config, silent: bool = False
+) -> Capture:
+    """Runs `device` in search mode, or `silent`, for one capture, and leaves `top` empty again."""
+    config = config.changed({"waveform.mode": "search"})
+    transmitter, sink = modulator(config), calibrator(config)
+    top.connect(
+        blocks.null_source(gr.sizeof_gr_complex) if silent else symbol_source(config), transmitter
+    )
     for port in range(config.array.tx):
         top.connect((transmitter, port), (device, port))
     for port, output in enumerate([*device.sent_ports, *range(config.array.rx)]):
         top.connect((device, output), (sink, port))
     device.prepare(None)
     sink.snapshot.request(round(_SETTLING_S * config.waveform.sample_rate_hz))
-    watchdog = Watchdog(device)
-    top.start()
+    watchdog, running = Watchdog(device), Running(top, device)
     try:
+        running.start()
         while (capture := sink.take(timeout_s=0.05)) is None:
             health = watchdog.check()
             wanted_s = 16 * sink.capture_s + _PATIENCE_S
@@ -79,13 +93,6 @@ def _capture(top: gr.top_block, device: radio, config: Config) -> Capture:
                     f"overflows, {health['underflows']} underflows. Lower the sample rate."
                 )
     finally:
-        device.end_streams()
-        top.stop()
-        top.wait()
+        running.stop()
         top.disconnect_all()
-    if clipped := device.health()["rx_clipped_samples"]:
-        raise RunError(
-            f"{clipped} received samples clipped. Lower radio.rx_gain_db or radio.tx_gain_db, or "
-            "add an attenuator."
-        )
     return capture

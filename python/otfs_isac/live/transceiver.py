@@ -1,6 +1,6 @@
 """The whole transceiver on a radio: transmitter, radar, tracker, beam control and recording."""
 
-import threading
+import os
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
@@ -15,12 +15,20 @@ from ..blocks.sensing import radar
 from ..blocks.usrp import radio
 from ..config import Config
 from ..config.calibration import Calibration
+from ..radio.estimation import Capture, correlated_share
 from ..support.errors import RunError
 from ..support.messages import from_pmt, to_pmt
+from .running import Running
 from .watchdog import Watchdog
 
 _WAITING_REPORTS = 4096
-_DRAIN_S = 1.0
+_LISTENED_SAMPLES = 1 << 15
+_HEARD_SHARE = 0.1  # Over N_T. Leakage gives about 1, and noise alone 0.0005 N_T.
+
+
+def radar_threads() -> int:
+    """What `live` gives the radar: every processor that this process may use."""
+    return len(os.sched_getaffinity(0))
 
 
 class LiveRun:
@@ -38,17 +46,24 @@ class LiveRun:
         frames: int | None = None,
         record: Path | None = None,
         always_track: bool = False,
+        threads: int | None = None,
     ) -> None:
         self.top, self.device, self.config = top, device, config
         device.prepare(calibration, frames)
         self._transmitter = transmitter(config)
-        self.radar = radar(config, calibration=calibration)
+        self.radar = radar(config, threads or radar_threads(), calibration)
         self._reports = native.mailbox(_WAITING_REPORTS)
         received = range(config.array.rx)
         for port in range(config.array.tx):
             top.connect((self._transmitter, port), (device, port))
         self.feed(self.radar, [*device.sent_ports, *received])
         top.msg_connect(self.radar, "reports", self._reports, "in")
+
+        self._first_samples = native.snapshot(
+            config.array.tx + config.array.rx, _LISTENED_SAMPLES, 1, config.array.tx
+        )
+        self._first_samples.request(0)
+        self.feed(self._first_samples, [*device.sent_ports, *received])
 
         streams = {"tx": list(device.sent_ports), "radar": list(received)}
         if config.radio.link_channel is not None:
@@ -69,7 +84,7 @@ class LiveRun:
 
             self._tracker, self._controller = Tracker(config), BeamController(config)
         self._watchdog = Watchdog(device)
-        self._waiter = threading.Thread(target=top.wait, daemon=True)
+        self._running = Running(top, device)
 
     def feed(self, block: Any, ports: list[int]) -> None:
         """Connects these outputs of the radio to a block's inputs."""
@@ -77,12 +92,11 @@ class LiveRun:
             self.top.connect((self.device, port), (block, index))
 
     def start(self) -> None:
-        self.top.start()
-        self._waiter.start()
+        self._running.start()
 
     @property
     def ended(self) -> bool:
-        return not self._waiter.is_alive()
+        return self._running.ended
 
     @property
     def reports_dropped(self) -> int:
@@ -106,17 +120,20 @@ class LiveRun:
                 raise RunError(f"the recording ended early: {error}")
         return self._watchdog.check()
 
+    def hears_nothing(self) -> bool:
+        """True once, soon after the start, if not even the leakage stands out of the noise."""
+        if (stretch := self._first_samples.take(0)) is None:
+            return False
+        streams, tx = stretch[0], self.config.array.tx
+        return correlated_share(Capture(streams[:tx], streams[tx:])) < _HEARD_SHARE / tx
+
     def set_tradeoff(self, tradeoff: float) -> None:
         if self._controller:
             self._steer(self._controller.configure({"tradeoff": tradeoff}))
 
     def stop(self) -> None:
         """Stops transmitting and closes the files. Reports may still wait for `poll`."""
-        self.device.end_streams()
-        self._waiter.join(_DRAIN_S)
-        if not self.ended:
-            self.top.stop()
-            self._waiter.join()
+        self._running.stop()
 
     def _steer(self, windows: dict[str, Any] | None) -> None:
         if windows is not None:

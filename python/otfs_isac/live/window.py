@@ -77,6 +77,7 @@ class LiveWindow:
             self._spectrogram.redraw()
         if self._last_report:
             self._map.show_report(self._last_report)
+            self._health.show_report(self._last_report)
             self._plan.redraw()
             self._last_report = None
 

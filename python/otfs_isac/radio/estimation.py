@@ -16,6 +16,7 @@ Real = NDArray[np.floating[Any]]
 
 LONGEST_LOOP_DELAY_SAMPLES = 4096
 _LEAST_SAMPLES = 1 << 18
+_CORRELATED_SAMPLES = 1 << 17
 _FLAT_SHARE_OF_RATE = 0.76
 _LEAST_SNR_DB = 30  # Leaves 1.3° of noise in a pair's phase
 _WORST_GAIN_MISFIT = 0.2
@@ -76,22 +77,16 @@ def estimate_calibration(
     capture: Capture,
     background: Capture | None = None,
     serials: tuple[str, ...] = (),
+    advice: str = "Raise radio.tx_gain_db.",
 ) -> Calibration:
     """Raises RunError unless every pair of channels shows one clear and consistent path.
 
     `background`, taken without the reference, is subtracted: in a room leakage and furniture lie
-    within a range cell of it.
+    within a range cell of it. `advice` is for a reference that is too weak.
     """
     waveform = config.waveform
-    shift = max(0, _strongest_delay(capture) - waveform.prefix_samples // 2)
-    cycles = np.fft.fftfreq(waveform.body_samples, 1.0)
-    share = min(_FLAT_SHARE_OF_RATE, waveform.bandwidth_hz / waveform.sample_rate_hz)
-    bins = np.flatnonzero(np.abs(cycles) < share / 2)
-    response = _responses(config, capture, shift, bins)
-    if background is not None:
-        response -= _responses(config, background, shift, bins)
-    gains, delays, snr_db = _strongest_paths(response, bins, waveform.body_samples)
-    _require_signal(snr_db, reference)
+    gains, delays, snr_db = strongest_paths(config, capture, background)
+    _require_signal(snr_db, reference, advice)
 
     sine = math.sin(math.radians(reference.angle_deg))
     virtual = np.add.outer(config.rx_positions_wavelengths, config.tx_positions_wavelengths)
@@ -101,10 +96,10 @@ def estimate_calibration(
     tx_delays, rx_delays = delays.mean(0) - delays.mean(), delays.mean(1) - delays.mean()
     delay_misfit = float(np.abs(delays - delays.mean() - np.add.outer(rx_delays, tx_delays)).max())
     if gain_misfit > _WORST_GAIN_MISFIT or delay_misfit > _WORST_DELAY_MISFIT_SAMPLES:
-        advice = "Keep the room still" if background else "Measure the background too"
+        remedy = "Keep the room still" if background else "Measure the background too"
         raise RunError(
             f"the channels do not all see one path: their gains misfit by {gain_misfit:.0%} and "
-            f"their delays by {delay_misfit:.2f} samples. {advice}, or make the reference stronger."
+            f"their delays by {delay_misfit:.2f} samples. {remedy}, or make the reference stronger."
         )
     measurement = {
         "reference": "cable" if reference.is_cable else "reflector",
@@ -115,9 +110,7 @@ def estimate_calibration(
         "gain_misfit": round(gain_misfit, 4),
     }
     return Calibration(
-        loop_delay_samples=float(
-            shift + delays.mean() - reference.delay_s * waveform.sample_rate_hz
-        ),
+        loop_delay_samples=float(delays.mean() - reference.delay_s * waveform.sample_rate_hz),
         tx_gains=_normalised(right[0]),
         rx_gains=_normalised(left[:, 0]),
         tx_delays_samples=tuple(tx_delays.tolist()),
@@ -128,17 +121,65 @@ def estimate_calibration(
     )
 
 
-def _strongest_delay(capture: Capture) -> int:
-    size = min(1 << 17, capture.sent.shape[1])
+def strongest_paths(
+    config: Config, capture: Capture, background: Capture | None = None
+) -> tuple[Complex, Real, Real]:
+    """Of each (N_R, N_T) pair's strongest path: the gain at the carrier, the delay in samples and
+    the SNR of this measurement in dB."""
+    shift, bins = _shift_and_bins(config, capture)
+    response = _responses(config, capture, shift, bins)
+    if background is not None:
+        response -= _responses(config, background, shift, bins)
+    gains, delays, snr_db = _peaks(response, bins, config.waveform.body_samples)
+    return gains, shift + delays, snr_db
+
+
+def linear_cancellation_db(config: Config, capture: Capture) -> float:
+    """The power in the band, over what is left when the best fixed filters of what was sent are
+    subtracted. Noise, movers and the radio's flaws all set that rest."""
+    sent, received = _spectra(config, capture, *_shift_and_bins(config, capture))
+    rest = received - _least_squares(sent, received).transpose(0, 2, 1) @ sent
+    _, antennas, frames = sent.shape
+    unfitted = np.mean(np.abs(rest) ** 2) * frames / (frames - antennas)
+    return float(10 * np.log10((np.mean(np.abs(received) ** 2) + 1e-30) / (unfitted + 1e-30)))
+
+
+def correlated_share(capture: Capture) -> float:
+    """The largest share of an antenna's power that is one delayed copy of a sent stream."""
+    power = _correlation_power(capture)
+    length = min(_CORRELATED_SAMPLES, capture.sent.shape[1])
+    sent, received = (
+        np.sum(np.abs(streams[:, : length - LONGEST_LOOP_DELAY_SAMPLES]) ** 2, axis=1)
+        for streams in (capture.sent, capture.received)
+    )
+    return float(np.max(power.max(-1) / (np.outer(received, sent) + 1e-30)))
+
+
+def _correlation_power(capture: Capture) -> Real:
+    """(N_R, N_T, delays)"""
+    size = min(_CORRELATED_SAMPLES, capture.sent.shape[1])
     sent = np.fft.fft(capture.sent[:, : size - LONGEST_LOOP_DELAY_SAMPLES], size)
-    power = np.zeros(LONGEST_LOOP_DELAY_SAMPLES)
-    for received in np.fft.fft(capture.received[:, :size]):
-        power += np.sum(np.abs(np.fft.ifft(received * sent.conj())[:, : power.size]) ** 2, axis=0)
-    return int(power.argmax())
+    return np.array(
+        [
+            np.abs(np.fft.ifft(received * sent.conj())[:, :LONGEST_LOOP_DELAY_SAMPLES]) ** 2
+            for received in np.fft.fft(capture.received[:, :size])
+        ]
+    )
 
 
-def _responses(config: Config, capture: Capture, shift: int, bins: NDArray[np.intp]) -> Complex:
-    """The (N_R, N_T, bins) frequency responses: least squares over the frames, bin by bin."""
+def _shift_and_bins(config: Config, capture: Capture) -> tuple[int, NDArray[np.intp]]:
+    """What puts the strongest path in the middle of the prefix, and the bins of the flat band."""
+    waveform = config.waveform
+    delay = int(_correlation_power(capture).sum((0, 1)).argmax())
+    share = min(_FLAT_SHARE_OF_RATE, waveform.bandwidth_hz / waveform.sample_rate_hz)
+    bins = np.flatnonzero(np.abs(np.fft.fftfreq(waveform.body_samples, 1.0)) < share / 2)
+    return max(0, delay - waveform.prefix_samples // 2), bins
+
+
+def _spectra(
+    config: Config, capture: Capture, shift: int, bins: NDArray[np.intp]
+) -> tuple[Complex, Complex]:
+    """What was sent and received, each as (bins, antennas, frames)."""
     waveform = config.waveform
     frames = (capture.sent.shape[1] - LONGEST_LOOP_DELAY_SAMPLES) // waveform.frame_samples
 
@@ -147,15 +188,24 @@ def _responses(config: Config, capture: Capture, shift: int, bins: NDArray[np.in
         bodies = whole.reshape(len(streams), frames, -1)[:, :, waveform.prefix_samples :]
         return np.fft.fft(bodies)[:, :, bins].transpose(2, 0, 1)
 
-    sent, received = spectra(capture.sent, 0), spectra(capture.received, shift)
+    return spectra(capture.sent, 0), spectra(capture.received, shift)
+
+
+def _least_squares(sent: Complex, received: Complex) -> Complex:
+    """(bins, N_T, N_R): over the frames, bin by bin."""
     gram = sent.conj() @ sent.transpose(0, 2, 1)
-    gram += np.eye(len(capture.sent)) * (1e-9 * np.abs(gram).max() + 1e-30)
-    response = np.linalg.solve(gram, sent.conj() @ received.transpose(0, 2, 1)).T
-    cycles = np.fft.fftfreq(waveform.body_samples, 1.0)[bins]
+    gram += np.eye(sent.shape[1]) * (1e-9 * np.abs(gram).max() + 1e-30)
+    return np.linalg.solve(gram, sent.conj() @ received.transpose(0, 2, 1))
+
+
+def _responses(config: Config, capture: Capture, shift: int, bins: NDArray[np.intp]) -> Complex:
+    """The (N_R, N_T, bins) frequency responses."""
+    response = _least_squares(*_spectra(config, capture, shift, bins)).T
+    cycles = np.fft.fftfreq(config.waveform.body_samples, 1.0)[bins]
     return response * np.exp(2j * np.pi * cycles * capture.extra_delay_samples)
 
 
-def _strongest_paths(
+def _peaks(
     response: Complex, bins: NDArray[np.intp], body_samples: int
 ) -> tuple[Complex, Real, Real]:
     """Each pair's gain at the carrier, its delay in samples and its SNR in dB."""
@@ -176,7 +226,7 @@ def _strongest_paths(
     return (response * np.exp(1j * radians * delays[..., None])).mean(-1), delays, snr_db
 
 
-def _require_signal(snr_db: Real, reference: Reference) -> None:
+def _require_signal(snr_db: Real, reference: Reference, advice: str) -> None:
     weak = ~(snr_db >= _LEAST_SNR_DB)
     if not weak.any():
         return
@@ -186,8 +236,7 @@ def _require_signal(snr_db: Real, reference: Reference) -> None:
         raise RunError(f"nothing comes through {' or '.join(dead)}. Check the cables and ports.")
     raise RunError(
         f"the {'cable' if reference.is_cable else 'reflector'} is only {snr_db.min():.0f} dB above "
-        f"the noise, and calibration needs {_LEAST_SNR_DB}. Check that it is in place, or raise "
-        "radio.tx_gain_db."
+        f"the noise, and calibration needs {_LEAST_SNR_DB}. Check that it is in place. {advice}"
     )
 
 

@@ -13,6 +13,7 @@ _ADVICE = {
     "underflows": "underflows so far: {}. The frames that they hit are left out",
     "sequence_errors": "transmit packets lost on the way to the radio: {}. Check the network",
     "transmit_restarts": "the transmitter fell behind or slipped, and has restarted {} times",
+    "receive_restarts": "the receiver fell silent, and has been started again {} times",
     "unmarked_faults": "transmit faults reported too late to leave their frames out: {}. Raise "
     "radio.fault_wait_s",
     "rx_clipped_samples": "{} received samples clipped. Lower radio.rx_gain_db or tx_gain_db",
@@ -33,6 +34,17 @@ class HealthWarnings:
             if health[name] > count and now - when >= _REPEAT_S:
                 self._warn(_ADVICE[name].format(health[name]) + ".")
                 self._said[name] = health[name], now
+
+
+def gain_advice(low_db: float, now_db: float, high_db: float) -> str:
+    """What to do when nothing is heard at this transmit gain. Ettus advises half the range."""
+    if now_db >= high_db:
+        return "radio.tx_gain_db is at its highest, so check the antennas, cables and ports."
+    next_db = min(max(round((low_db + high_db) / 2), now_db + 10), high_db)
+    return (
+        f"radio.tx_gain_db is {now_db:g} of {high_db:g}. With antennas on, or 35 dB of attenuation "
+        f"in any cable, try {next_db:g}, or let `otfs-isac check --max-tx-gain` find a gain."
+    )
 
 
 def summary(health: Mapping[str, Any], reports: int, frames_used: int) -> str:

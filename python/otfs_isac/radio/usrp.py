@@ -11,6 +11,7 @@ from gnuradio import uhd
 
 from ..config import Config
 from ..support.errors import InputError, RunError
+from .devices import device_arguments, device_of, reference_sources
 
 Side = Literal["tx", "rx"]
 
@@ -19,9 +20,6 @@ _TUNE_LEAD_S = 0.1
 _START_ALIGNMENT_SAMPLES = 4  # An X410 moves up to four samples a clock.
 _USABLE_SHARE_OF_RATE = 0.8
 _SAME_FREQUENCY_HZ = 0.05
-_DEVICE_TYPES = {"b210": "b200", "x310": "x300", "n310": "n3xx", "x410": "x4xx"}
-# Elsewhere a timed tune aligns nothing, or is not supported.
-_TIMED_TUNING_MODELS = ("x310", "other")
 _UHD_ERRORS = (RuntimeError, LookupError, ValueError)
 
 
@@ -50,8 +48,12 @@ class Usrp:
     ) -> None:
         self._config = config
         self.warnings: list[str] = []
-        radio = config.radio
-        if radio.model == "b210" and {len(tx_channels), len(rx_channels)} == {1, 2}:
+        self._call_samples = max(4096, round(0.002 * config.waveform.sample_rate_hz))
+        self.source_buffer_samples = 16 * whole_pages(self._call_samples)
+        # The first timestamp can be some ticks late, and the first calls can lack theirs.
+        self.early_samples = 4 * whole_pages(self._call_samples)
+        self._lead_s = START_LEAD_S + self.early_samples / config.waveform.sample_rate_hz
+        if config.radio.model == "b210" and {len(tx_channels), len(rx_channels)} == {1, 2}:
             tx_channels, rx_channels = _both_channels(tx_channels), _both_channels(rx_channels)
         self.rx = self._open("rx", driver.usrp_source, rx_channels, not tx_channels)
         self.tx = self._open("tx", driver.usrp_sink, tx_channels, "") if tx_channels else None
@@ -63,6 +65,7 @@ class Usrp:
             for direction in self._directions:
                 self._set_rate(direction)
                 self._set_front_ends(direction)
+            self._make_streamers()
             self.tick_rate_hz: float = self.rx.block.get_clock_rate(0)
             self.ticks_per_sample = round(self.tick_rate_hz / config.waveform.sample_rate_hz)
             self._set_time()
@@ -70,17 +73,27 @@ class Usrp:
             self.serials = self._serials()
         self.prepare_source()
 
-    def start_receiver(self) -> tuple[int, float]:
-        """Starts the source shortly. Returns the time, in seconds and a fraction, for the sink."""
+    def start_receiver(self, again: bool = False) -> tuple[int, float]:
+        """Returns a time for the sink, in seconds and a fraction, and starts the source
+        `early_samples` before it. With `again`, the source may be running."""
+        source, mode = self.rx.block, uhd.stream_mode_t
+        if again:
+            source.issue_stream_cmd(uhd.stream_cmd_t(mode.STREAM_MODE_STOP_CONTINUOUS))
         step = _START_ALIGNMENT_SAMPLES * self.ticks_per_sample
-        soon = self.rx.block.get_time_now(0) + uhd.time_spec_t(START_LEAD_S)
+        soon = source.get_time_now(0) + uhd.time_spec_t(self._lead_s)
         ticks = -(-soon.to_ticks(self.tick_rate_hz) // step) * step
-        start = uhd.time_spec_t.from_ticks(ticks, self.tick_rate_hz)
-        command = uhd.stream_cmd_t(uhd.stream_mode_t.STREAM_MODE_START_CONTINUOUS)
+        command = uhd.stream_cmd_t(mode.STREAM_MODE_START_CONTINUOUS)
         command.stream_now = False
-        command.time_spec = start
-        self.rx.block.issue_stream_cmd(command)
+        command.time_spec = uhd.time_spec_t.from_ticks(
+            ticks - self.early_samples * self.ticks_per_sample, self.tick_rate_hz
+        )
+        source.issue_stream_cmd(command)
+        start = uhd.time_spec_t.from_ticks(ticks, self.tick_rate_hz)
         return start.get_full_secs(), start.get_frac_secs()
+
+    def time_now(self) -> tuple[int, float]:
+        now = self.rx.block.get_time_now(0)
+        return now.get_full_secs(), now.get_frac_secs()
 
     def gain_range_db(self, direction: Direction) -> tuple[float, float]:
         span = direction.block.get_gain_range(0)
@@ -89,16 +102,23 @@ class Usrp:
     def gain_db(self, direction: Direction) -> float:
         return direction.block.get_gain(0)
 
-    def set_gain(self, direction: Direction, gain_db: float | None) -> None:
+    def chosen_gain_db(self, direction: Direction, gain_db: float | None) -> float:
         """None is the default: the lowest for transmit, and mid-range for receive."""
         low, high = self.gain_range_db(direction)
-        if gain_db is None:
-            gain_db = low if direction.side == "tx" else round((low + high) / 2)
+        default_db = low if direction.side == "tx" else round((low + high) / 2)
+        return default_db if gain_db is None else gain_db
+
+    def require_gain(self, direction: Direction, gain_db: float) -> None:
+        low, high = self.gain_range_db(direction)
         if not low <= gain_db <= high:
             raise InputError(
                 f"radio.{direction.side}_gain_db is {gain_db:g}, and this radio has "
                 f"{low:g} to {high:g}"
             )
+
+    def set_gain(self, direction: Direction, gain_db: float | None) -> None:
+        gain_db = self.chosen_gain_db(direction, gain_db)
+        self.require_gain(direction, gain_db)
         for stream in direction.streams:
             direction.block.set_gain(float(gain_db), stream)
 
@@ -114,6 +134,10 @@ class Usrp:
                 raise RunError(
                     f'no USRP answers to "{arguments}". Check its power and cable, list radios '
                     "with uhd_find_devices and set radio.args, or try --simulate."
+                ) from None
+            if "_source" in str(error):
+                raise InputError(
+                    f'UHD refused the reference in "{arguments}": {_one_line(error)}'
                 ) from None
             if f"{side.upper()} channel" in str(error):
                 raise _missing_channel(side, channels[0]) from None
@@ -134,17 +158,26 @@ class Usrp:
                 raise _missing_channel(direction.side, channel) from None
 
     def _lock_reference(self) -> None:
-        radio, source = self._config.radio, self.rx.block
+        source, wanted = self.rx.block, reference_sources(self._config)
         for board in self._boards():
-            clock = _chosen("clock_source", radio.clock_source, source.get_clock_sources(board))
-            pps = _chosen("time_source", radio.time_source, source.get_time_sources(board))
+            clock = _chosen("clock_source", wanted["clock_source"], source.get_clock_sources(board))
+            pps = _chosen("time_source", wanted["time_source"], source.get_time_sources(board))
             if board > 0 and "internal" in (clock, pps):
                 raise InputError(
                     f"radio.args names {len(self._boards())} devices, which need a shared 10 MHz "
                     'and PPS. Connect them, and set radio.clock_source and time_source "external".'
                 )
-            source.set_clock_source(clock, board)
-            source.set_time_source(pps, board)
+            # A B210 ignores the device arguments. Others must not be told twice.
+            if source.get_clock_source(board) != clock:
+                source.set_clock_source(clock, board)
+            if source.get_time_source(board) != pps:
+                source.set_time_source(pps, board)
+            taken = source.get_clock_source(board), source.get_time_source(board)
+            if taken != (clock, pps):
+                raise InputError(
+                    f"radio.clock_source and time_source are {clock} and {pps}, but device {board} "
+                    f"made that {' and '.join(taken)}. Choose a pair that it supports."
+                )
             if clock != "internal" and "ref_locked" in source.get_mboard_sensor_names(board):
                 self._wait_for_lock(
                     source.get_mboard_sensor,
@@ -185,9 +218,20 @@ class Usrp:
         if direction.side == "tx":
             self.set_gain(direction, None)
 
+    def _make_streamers(self) -> None:
+        """gr-uhd makes them in the first start(). Under the scheduler a refusal there would hang
+        the flowgraph, and a B210 would reload its clock a second into the run."""
+        context = "the radio cannot stream these channels. See radio.master_clock_hz. UHD says"
+        with _explained(context, InputError):
+            self.rx.block.start()
+            self.rx.block.stop()
+            if self.tx:  # This sends nothing. A stop() would send a burst that never ends.
+                self.tx.block.start()
+
     def _set_time(self) -> None:
         # The source and the sink share the device and its clock, so only one of them sets it.
-        if self._config.radio.time_source.strip().lower() in ("internal", "none"):
+        is_alone = reference_sources(self._config)["time_source"] in ("internal", "none")
+        if is_alone and not device_of(self._config).needs_pps:
             self.rx.block.set_time_now(uhd.time_spec_t(0.0), uhd.ALL_MBOARDS)
             return
         with _explained("no PPS came. Check its cable, or radio.time_source. UHD says"):
@@ -217,7 +261,7 @@ class Usrp:
                 f"the oscillators tune {max(tuned_hz) - min(tuned_hz):.3g} Hz apart. The FPGA "
                 "makes that up, so phases step at each overflow. Try a rounder carrier."
             )
-        if self._config.radio.model in _TIMED_TUNING_MODELS:
+        if device_of(self._config).tunes_timed:
             # Timed commands to an idle mixer stay in its queue, so this one leaves it alone.
             when = self.rx.block.get_time_now(0) + uhd.time_spec_t(_TUNE_LEAD_S)
             self.rx.block.set_command_time(when, uhd.ALL_MBOARDS)
@@ -252,25 +296,12 @@ class Usrp:
 
     def prepare_source(self) -> None:
         """Sizes the source's calls and buffers for the next start."""
-        source, rate_hz = self.rx.block, self._config.waveform.sample_rate_hz
+        source = self.rx.block
         # A source that gives nothing is left alone for 250 ms, and would overflow as it starts.
         source.set_recv_timeout(START_LEAD_S + 0.3, False)
         source.set_blkd_input_timer_value(1)
-        call_samples = max(4096, round(0.002 * rate_hz))
-        source.set_max_noutput_items(call_samples)
-        set_output_buffers(source, 16 * whole_pages(call_samples))
-
-
-def device_arguments(config: Config) -> str:
-    """`radio.args`, with the model's type and the master clock where it does not give them."""
-    radio = config.radio
-    parts = [part.strip() for part in radio.args.split(",") if part.strip()]
-    given = {part.partition("=")[0].strip() for part in parts}
-    if radio.model in _DEVICE_TYPES and "type" not in given:
-        parts.append(f"type={_DEVICE_TYPES[radio.model]}")
-    if radio.master_clock_hz and "master_clock_rate" not in given:
-        parts.append(f"master_clock_rate={radio.master_clock_hz:.12g}")
-    return ",".join(parts)
+        source.set_max_noutput_items(self._call_samples)
+        set_output_buffers(source, self.source_buffer_samples)
 
 
 def whole_pages(samples: float) -> int:

@@ -1,6 +1,5 @@
 """otfs-isac live"""
 
-import math
 import os
 import signal
 import sys
@@ -13,6 +12,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from ...support.errors import EXIT_DATA_LOST, InputError
+from ..map_options import map_options
 from ..options import config_argument, set_option
 from ..radio_options import (
     background_option,
@@ -21,6 +21,7 @@ from ..radio_options import (
     open_radio,
     require_operator,
     simulate_option,
+    whole_dwells,
 )
 from ..terminal import warn
 
@@ -28,9 +29,9 @@ if TYPE_CHECKING:
     from ...config import Config
     from ...live.transceiver import LiveRun
     from ...live.window import LiveWindow
+    from ...recordings.maps import MapWriter
 
 _POLL_S = 0.02
-_LONGEST_DURATION_S = 1e8
 _DISTINCT_WARNINGS = 32
 
 
@@ -70,6 +71,8 @@ _DISTINCT_WARNINGS = 32
     help="First calibrate through cables of this delay.",
 )
 @background_option
+@map_options
+@click.option("--threads", type=click.IntRange(1, 256), help="For the radar. All cores if unset.")
 def command(
     config_name: str,
     overrides: tuple[str, ...],
@@ -82,6 +85,9 @@ def command(
     calibrate_angle: float | None,
     calibrate_cable: float | None,
     background: bool,
+    save_maps: Path | None,
+    no_cube: bool,
+    threads: int | None,
 ) -> int:
     """Transmit on a radio, and report what its radar sees, until Ctrl-C.
 
@@ -97,7 +103,7 @@ def command(
 
     config = load_config(config_name, overrides)
     reference = chosen_reference(calibrate_range, calibrate_angle, calibrate_cable, "--calibrate-")
-    frames = _frames(config, duration_s)
+    frames = whole_dwells(config, duration_s) if duration_s is not None else None
     if record:
         _require_writable(record)
     if reference:
@@ -115,6 +121,7 @@ def command(
 
             outputs.append(publisher := stack.enter_context(closing(Publisher(publish))))
             click.echo(f"publishing reports on {publisher.address}", err=True)
+        maps = stack.enter_context(_map_writer(save_maps, record, config)) if save_maps else None
         device = open_radio(config, simulate)
         from gnuradio import gr
 
@@ -134,25 +141,29 @@ def command(
                 f"the {config.radio.model}'s phases change at every start, so a file cannot give "
                 "right angles. Use --calibrate-range."
             )
-        run = LiveRun(top, device, config, calibration, frames, record, always_track=not no_gui)
-        window = None
+        run = LiveRun(top, device, config, calibration, frames, record, not no_gui, threads)
+        window = saver = None
+        if maps:
+            from ...blocks.map_saver import MapSaver
+
+            outputs.append(saver := MapSaver(top, run.radar, config, maps, cubes=not no_cube))
         if not no_gui:
             from ...live.window import LiveWindow
 
             window = stack.enter_context(closing(LiveWindow(run, config_name)))
-        return _follow(run, outputs, window)
+        status = _follow(run, outputs, window)
+    if saver and saver.unsaved:
+        warn(f"{saver.unsaved} dwells are missing from the maps: the disk is slow. Try --no-cube.")
+        return EXIT_DATA_LOST
+    return status
 
 
-def _frames(config: "Config", duration_s: float | None) -> int | None:
-    """Whole dwells, and at least one."""
-    if duration_s is None:
-        return None
-    if not 0 < duration_s <= _LONGEST_DURATION_S:
-        raise InputError(
-            f"--duration is {duration_s:g}, and must be above 0 and at most {_LONGEST_DURATION_S:g}"
-        )
-    dwell = config.radar.frames_per_dwell
-    return dwell * max(1, math.ceil(duration_s / (dwell * config.waveform.frame_duration_s) - 1e-9))
+def _map_writer(path: Path, record: Path | None, config: "Config") -> "MapWriter":
+    from ...recordings.maps import MapWriter
+
+    if record and path.absolute().parent == record.absolute():
+        record.mkdir(parents=True, exist_ok=True)
+    return MapWriter(path, config)
 
 
 def _require_writable(folder: Path) -> None:
@@ -186,13 +197,15 @@ def _ending_on_signals(run: "LiveRun") -> Iterator[list[int]]:
 
 
 def _follow(run: "LiveRun", outputs: list[Any], window: "LiveWindow | None") -> int:
-    from ...radio.health import HealthWarnings, summary
+    from ...radio.health import HealthWarnings, gain_advice, summary
 
     health_warnings, said = HealthWarnings(warn), set[str]()
     reports = frames_used = 0
 
     def deliver() -> None:
         nonlocal reports, frames_used
+        if run.hears_nothing():
+            warn(f"no leakage is heard. {gain_advice(*run.device.gains_db()['tx'])}")
         for report in run.poll():
             for output in outputs:
                 output.add(report)
@@ -203,8 +216,8 @@ def _follow(run: "LiveRun", outputs: list[Any], window: "LiveWindow | None") -> 
                     warn(message)
 
     with _ending_on_signals(run) as caught:
-        run.start()
         try:
+            run.start()
             while not (run.ended or caught or (window and window.closed)):
                 deliver()
                 health_warnings.update(health := run.check())

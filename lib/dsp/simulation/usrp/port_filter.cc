@@ -1,4 +1,4 @@
-#include "dsp/simulation/usrp/front_end.h"
+#include "dsp/simulation/usrp/port_filter.h"
 
 #include "dsp/math/interpolation.h"
 
@@ -7,9 +7,9 @@
 
 namespace gr::otfs_isac::dsp {
 
-FrontEnd::FrontEnd(size_t longest_push) : d_stream(memory_samples + longest_push) {}
+PortFilter::PortFilter(size_t longest_push) : d_stream(memory_samples + longest_push) {}
 
-void FrontEnd::push(const cf32* samples, int64_t count)
+void PortFilter::push(const cf32* samples, int64_t count)
 {
     const int64_t forgotten = d_filled - memory_samples;
     if (forgotten > 0) {
@@ -20,7 +20,7 @@ void FrontEnd::push(const cf32* samples, int64_t count)
     d_filled = memory_samples + count;
 }
 
-void FrontEnd::design(double fraction)
+void PortFilter::design(double fraction)
 {
     constexpr double width = 0.9;
     constexpr double kaiser_beta = 6;
@@ -32,7 +32,7 @@ void FrontEnd::design(double fraction)
     d_fraction = fraction;
 }
 
-void FrontEnd::sample(int64_t position, double offset, cf32* samples, int64_t count)
+void PortFilter::sample(int64_t position, double offset, cf32* samples, int64_t count)
 {
     const double whole = std::floor(offset);
     if (offset - whole != d_fraction) {

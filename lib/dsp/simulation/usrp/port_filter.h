@@ -10,7 +10,7 @@ namespace gr::otfs_isac::dsp {
 /// One channel of a simulated radio's filters: a stream goes in, and can be sampled at any time.
 ///
 /// It passes 78% of the sample rate within 0.01 dB, and is 6 dB down at 90%.
-class FrontEnd
+class PortFilter
 {
 public:
     /// How far past a sampling time the stream must reach.
@@ -18,7 +18,7 @@ public:
     /// How much of the stream stays after `push`, besides what that added.
     static constexpr int64_t memory_samples = 1024;
 
-    explicit FrontEnd(size_t longest_push);
+    explicit PortFilter(size_t longest_push);
 
     void push(const cf32* samples, int64_t count);
 

@@ -1,0 +1,36 @@
+#include "blocks/radio/scheduler_access.h"
+
+#include <gnuradio/block_detail.h>
+
+#include <pthread.h>
+
+namespace gr::otfs_isac {
+
+void discard_messages(gr::basic_block& block, const char* port)
+{
+    while (block.delete_head_nowait(pmt::intern(port))) {
+    }
+}
+
+bool raise_priority(const gr::block& block)
+{
+    const auto detail = block.detail();
+    // The lowest is above every normal thread, and below the kernel's that bring the packets.
+    sched_param priority{};
+    priority.sched_priority = sched_get_priority_min(SCHED_RR);
+    return detail && detail->threaded && !detail->done() &&
+           pthread_setschedparam(detail->thread, SCHED_RR, &priority) == 0;
+}
+
+void connect_own_port(gr::hier_block2& owner, const std::string& port,
+                      const gr::basic_block_sptr& inner, const std::string& inner_port)
+{
+    const gr::basic_block_sptr unowned(gr::basic_block_sptr(), &owner);
+    if (owner.message_port_is_hier_in(pmt::intern(port))) {
+        owner.msg_connect(unowned, port, inner, inner_port);
+    } else {
+        owner.msg_connect(inner, inner_port, unowned, port);
+    }
+}
+
+} // namespace gr::otfs_isac
