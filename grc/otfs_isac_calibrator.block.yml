@@ -44,10 +44,13 @@ parameters:
   label: Measure reference
   dtype: bool
   default: 'False'
+- {id: bundled, label: Bundle the antennas, dtype: bool, default: 'False', hide: part}
 
 inputs:
-- {label: sent, domain: stream, dtype: complex, multiplicity: '${ config.array.tx }'}
-- {label: rx, domain: stream, dtype: complex, multiplicity: '${ config.array.rx }'}
+- {label: sent, domain: stream, dtype: complex, multiplicity: '${ config.array.tx }', hide: '${ bundled }'}
+- {label: rx, domain: stream, dtype: complex, multiplicity: '${ config.array.rx }', hide: '${ bundled }'}
+- {id: all_tx, label: sent, domain: otfs_isac_bundle, dtype: complex, hide: '${ not bundled }'}
+- {id: all_rx, label: rx, domain: otfs_isac_bundle, dtype: complex, hide: '${ not bundled }'}
 
 asserts:
 - ${ isinstance(config, otfs_isac.Config) }
@@ -57,7 +60,9 @@ asserts:
 - ${ config.waveform.mode == 'search' }
 
 templates:
-  imports: from gnuradio import otfs_isac
+  imports: |-
+    from gnuradio import otfs_isac
+    from gnuradio.otfs_isac.blocks import companion as otfs_companion
   make: |-
     otfs_isac.blocks.calibrator(${config}, ${path}, ${range_m}, ${angle_deg}, ${cable_delay_s})
     self.${id}.note_gains(${tx_gain_db}, ${rx_gain_db})
@@ -73,5 +78,7 @@ documentation: |-
   Measure background, Measure reference: give each a push button's id. Press the first with the reference taken away, then the second with it in place, which writes the file. Results are logged.
 
   Gains: the same as the radio block's, for the file to record. None is the configuration's.
+
+  Bundle the antennas: one wire carries all their streams, so the flowgraph suits any array.
 
 file_format: 1

@@ -15,7 +15,8 @@ parameters:
   hide: part
 
 inputs:
-- {id: health, domain: message}
+- {id: health, domain: message, optional: true}
+- {id: reports, domain: message, optional: true}
 
 asserts:
 - ${ isinstance(config, otfs_isac.Config) }
@@ -27,7 +28,7 @@ templates:
     ${gui_hint() % 'self.{}.widget'.format(id)}
 
 documentation: |-
-  Overflows, underflows, lost frames, clipping, backlog and processor load on one line. Connect the radio's `health`.
+  Overflows, underflows, lost frames, clipping, backlog and processor load from the radio's `health`. From the radar's `reports`: the leakage over the floor, how much was cancelled, and the share of time and band lost to interference.
 
   It draws ten times a second and drops older messages, so it never holds up the flowgraph.
 

@@ -16,16 +16,20 @@ parameters:
   hide: part
 - {id: calibration, label: Calibration file, dtype: file_open, default: '', hide: part}
 - {id: description, label: Description, dtype: string, default: '', hide: part}
+- {id: bundled, label: Bundle the antennas, dtype: bool, default: 'False', hide: part}
 
 inputs:
-- {label: in, domain: stream, dtype: complex, multiplicity: '${ channels }'}
+- {label: in, domain: stream, dtype: complex, multiplicity: '${ channels }', hide: '${ bundled }'}
+- {id: all, label: in, domain: otfs_isac_bundle, dtype: complex, hide: '${ not bundled }'}
 
 asserts:
 - ${ isinstance(config, otfs_isac.Config) }
 - ${ 1 <= channels <= 1024 }
 
 templates:
-  imports: from gnuradio import otfs_isac
+  imports: |-
+    from gnuradio import otfs_isac
+    from gnuradio.otfs_isac.blocks import companion as otfs_companion
   make: |-
     otfs_isac.blocks.recording_sink(
         ${config}, ${stem}, ${channels}, sample_format='${sample_format}',
@@ -42,5 +46,7 @@ documentation: |-
   Calibration file: stored for the replay, not applied. By default the one that radar.calibration names.
 
   After a kill or a full disk, what was written still opens.
+
+  Bundle the antennas: one wire carries all their streams, so the flowgraph suits any array.
 
 file_format: 1

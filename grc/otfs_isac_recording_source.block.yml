@@ -45,9 +45,11 @@ parameters:
   options: ['False', 'True']
   option_labels: ['No', 'Yes']
   hide: part
+- {id: bundled, label: Bundle the antennas, dtype: bool, default: 'False', hide: part}
 
 outputs:
-- {label: out, domain: stream, dtype: complex, multiplicity: '${ channels }'}
+- {label: out, domain: stream, dtype: complex, multiplicity: '${ channels }', hide: '${ bundled }'}
+- {id: all, label: out, domain: otfs_isac_bundle, dtype: complex, hide: '${ not bundled }'}
 
 asserts:
 - ${ isinstance(config, otfs_isac.Config) }
@@ -56,7 +58,9 @@ asserts:
 - ${ len(channel_order) in (0, channels) }
 
 templates:
-  imports: from gnuradio import otfs_isac
+  imports: |-
+    from gnuradio import otfs_isac
+    from gnuradio.otfs_isac.blocks import companion as otfs_companion
   make: |-
     otfs_isac.blocks.recording_source(
         ${config}, [${paths}, *${more_paths}], ${channels},
@@ -78,5 +82,7 @@ documentation: |-
   Channel order: the stored channels to use, counted from 0.
   Stored channels: how many a headerless file holds, if not all are used.
   Conjugate: mirrors the spectrum.
+
+  Bundle the antennas: one wire carries all their streams, so the flowgraph suits any array.
 
 file_format: 1

@@ -1,13 +1,8 @@
-import ast
-import os
-import shutil
-import subprocess
-import sys
 from pathlib import Path
 
 import pytest
 import yaml
-from gnuradio import otfs_isac
+from gnuradio import gr, otfs_isac
 
 ROOT = Path(__file__).resolve().parents[2]
 DEFINITIONS = sorted((ROOT / "grc").glob("*.block.yml"))
@@ -28,15 +23,10 @@ def test_a_definition_is_documented_and_checks_its_parameters(path):
     assert definition["asserts"]
 
 
-def test_every_flowgraph_compiles(tmp_path):
-    command = [sys.executable, shutil.which("grcc"), "-o", tmp_path, *FLOWGRAPHS]
-    environment = os.environ | {"HOME": str(tmp_path)}
-    result = subprocess.run(command, env=environment, capture_output=True, text=True, check=False)
-    assert result.returncode == 0, result.stdout + result.stderr
-    scripts = list(tmp_path.glob("*.py"))
-    assert len(scripts) >= len(FLOWGRAPHS) > 0
-    for script in scripts:
-        ast.parse(script.read_text(encoding="utf-8"))
+@pytest.mark.parametrize("path", FLOWGRAPHS, ids=lambda path: path.name)
+def test_every_flowgraph_compiles(compiled, path):
+    name = yaml.safe_load(path.read_text(encoding="utf-8"))["options"]["parameters"]["id"]
+    assert issubclass(compiled(name), gr.top_block)
 
 
 @pytest.mark.parametrize(
