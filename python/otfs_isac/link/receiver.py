@@ -1,5 +1,6 @@
 """Samples to packets."""
 
+import warnings
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,9 +10,11 @@ from ..bindings import link as native
 from ..config import Config
 from ..support.errors import InputError
 from ..waveform import native_waveform
+from .loudest_stretch import LoudestStretch
 
 _DEFAULT_OFFSET_HZ = 55e3
 _DEFAULT_OFFSET_BINS = 128
+_MIRROR_SEARCH_SAMPLES = 2**24
 
 
 def max_carrier_offset_hz(config: Config) -> float:
@@ -58,14 +61,35 @@ class Receiver:
 
     def __init__(self, config: Config, threads: int = 1) -> None:
         self._native = native.Receiver(receiver_settings(config, threads))
+        self._config = config
+        self._unheard: LoudestStretch | None = LoudestStretch(
+            config.waveform.frame_samples, _MIRROR_SEARCH_SAMPLES
+        )
 
     def process(self, samples: ArrayLike) -> list[Frame]:
         """Takes the next samples. A frame comes out up to two frames after its own last one."""
-        return [Frame(*frame) for frame in self._native.process(one_channel(samples), False)]
+        stream = one_channel(samples)
+        frames = [Frame(*frame) for frame in self._native.process(stream, False)]
+        if frames:
+            self._unheard = None
+        elif self._unheard:
+            self._unheard.add(stream)
+        return frames
 
     def flush(self) -> list[Frame]:
-        """At the stream's end, returns the frames that were waiting for more samples."""
-        return [Frame(*frame) for frame in self._native.process([], True)]
+        """At the stream's end, returns the frames that were waiting for more samples.
+
+        It warns if there have been none at all, but the mirrored spectrum has some.
+        """
+        frames = [Frame(*frame) for frame in self._native.process([], True)]
+        unheard, self._unheard = self._unheard, None
+        if unheard and not frames and hears_frames(self._config, unheard.samples.conj()):
+            warnings.warn(
+                "no link frames were found, but there are some if the spectrum is mirrored: "
+                "conjugate the samples, or open the recording with conjugate=True",
+                stacklevel=2,
+            )
+        return frames
 
     @property
     def frames_ok(self) -> int:
@@ -80,3 +104,12 @@ class Receiver:
     def foreign_headers(self) -> int:
         """Headers that were read whole, but are of another version of the frame format."""
         return self._native.counts()[2]
+
+
+def hears_frames(config: Config, samples: NDArray[np.complex64]) -> bool:
+    """Whether a frame's header can be read in these samples of one channel."""
+    if len(samples) < config.waveform.frame_samples:
+        return False
+    receiver = Receiver(config)
+    receiver._unheard = None
+    return bool(receiver.process(samples) or receiver.flush())

@@ -1,10 +1,12 @@
 """A recording to the file that it carries, with an account of what was lost and why."""
 
 import math
+import warnings
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
 from typing import Any, BinaryIO
 
+from ..blocks.link_hints import reception_hint
 from ..config import Config, load_config
 from ..link.file_transfer import FileAssembler, identify
 from ..link.receiver import Frame, Receiver, max_carrier_offset_hz
@@ -28,16 +30,12 @@ class Reception:
         self._snr_db_sum = 0.0
 
     def run(self, recording: Recording, advance: Callable[[float], None]) -> None:
-        start = 0
-        while start < recording.samples:
-            count = min(_BLOCK_SAMPLES, recording.samples - start)
-            self._take(self._receiver.process(recording.read(start, count)))
-            # Frames are numbered, so a long gap need not be sat through.
-            resumes = recording.next_stored(start + count)
-            following = resumes if resumes > start + 8 * _BLOCK_SAMPLES else start + count
-            advance(following - start)
-            start = following
-        self._take(self._receiver.flush())
+        # Frames are numbered, so a long gap need not be sat through.
+        for block, _ in recording.blocks(_BLOCK_SAMPLES, skip_gaps_over=8 * _BLOCK_SAMPLES):
+            self._take(self._receiver.process(block))
+            advance(block.shape[1])
+        with warnings.catch_warnings(action="ignore"):  # `warnings` gives a fuller hint.
+            self._take(self._receiver.flush())
         identity = self._assembler.identity
         if identity and not self._assembler.missing and identify(self._file) != identity:
             raise RunError(
@@ -92,6 +90,8 @@ class Reception:
             yield f"{self._assembler.other_packets} packets not of the first file were left out"
         if receiver.foreign_headers > self._headers:
             yield "the frames are of another version of the format; update both ends"
+        elif not self._headers and (hint := reception_hint(self._config, recording)):
+            yield hint
         elif not self._headers:
             yield (
                 f"no frames were found in {recording.name}. If it holds a transmission, the "

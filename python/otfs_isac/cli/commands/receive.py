@@ -55,11 +55,12 @@ def command(
 
     config = load_config(config_name, overrides)
     recording = open_and_warn(rx, config, 1, "the link", start_s=start_s, duration_s=duration_s)
+    said = len(recording.warnings)  # A stream may add one as it ends.
     with suppress(_NothingToWriteError), atomic_output(output) as path:
         seekable = path.is_file()
         with path.open("w+b") if seekable else tempfile.TemporaryFile() as file:
             reception = Reception(config, file, threads)
-            with progress_bar("Receiving", recording.samples) as advance:
+            with progress_bar("Receiving", recording.known_samples) as advance:
                 reception.run(recording, advance)
             if not reception.found_file and Path(output).exists():
                 raise _NothingToWriteError
@@ -67,7 +68,7 @@ def command(
                 file.seek(0)
                 with path.open("wb") as pipe:
                     shutil.copyfileobj(file, pipe)
-    for warning in reception.warnings(recording):
+    for warning in (*recording.warnings[said:], *reception.warnings(recording)):
         warn(warning)
     click.echo(json.dumps(reception.summary()))
     return 0 if reception.is_complete else EXIT_DATA_LOST
