@@ -26,8 +26,8 @@ def one_packet_frame(config, rng, frame, *windows):
     return sent_grids(config, transmitter.frames(1)), payload
 
 
-@pytest.mark.parametrize("code_rate", CODE_RATES)
-@pytest.mark.parametrize("modulation", MODULATIONS)
+@pytest.mark.parametrize("code_rate", ["1/2", "2/3", "3/4", "1"])
+@pytest.mark.parametrize("modulation", ["bpsk", "qpsk", "16qam", "64qam"])
 def test_frames_are_as_the_format_page_says(make_config, rng, modulation, code_rate):
     config = make_config((27, 21), 3, modulation, code_rate, prefix=9, waveform__seed=77)
     grids, payload = one_packet_frame(config, rng, 4096 + 45)
@@ -96,8 +96,8 @@ def headers(draw):
     header = (
         draw(st.integers(0, 7)),
         draw(st.integers(0, (32 << layout.cycle_bits) - 1)),
-        draw(st.sampled_from(list(MODULATIONS.values()))),
-        draw(st.sampled_from(list(CODE_RATES.values()))),
+        draw(st.sampled_from(list(MODULATIONS.values())[:4])),
+        draw(st.sampled_from([CODE_RATES[rate] for rate in link_format.PUNCTURING])),
         draw(st.booleans()),
         draw(st.integers(0, 2**layout.length_bits - 1)),
         draw(st.lists(st.integers(0, 0 if layout.compact else 7), min_size=9, max_size=9)),

@@ -53,6 +53,6 @@ struct OTFS_ISAC_API Windows {
     Windows normalised(size_t tx, size_t grid_bins) const;
 };
 
-enum class Modulation { bpsk, qpsk, qam16, qam64 };
+enum class Modulation { bpsk, qpsk, qam16, qam64, qam256 };
 
 } // namespace gr::otfs_isac

@@ -77,6 +77,12 @@ public:
         });
     }
 
+    bool start() override
+    {
+        d_filled = d_unsent = d_frame = 0;
+        return true;
+    }
+
     void forecast(int /*noutput_items*/, gr_vector_int& required) override
     {
         required[0] = d_unsent ? 0 : 1;

@@ -28,6 +28,13 @@ public:
         set_msg_handler(port, [this](const pmt::pmt_t& message) { set_windows(message); });
     }
 
+    bool start() override
+    {
+        d_grid_filled = d_frame = 0;
+        std::fill(d_outputs.begin(), d_outputs.end(), PendingOutput());
+        return true;
+    }
+
     void forecast(int /*noutput_items*/, gr_vector_int& required) override
     {
         required[0] = d_outputs[0].empty() ? 1 : 0;

@@ -1,8 +1,10 @@
 #include "blocks/common/logging_refusals.h"
 #include "blocks/common/messages.h"
 #include "blocks/common/pending_output.h"
+#include "blocks/common/run_detector.h"
 #include "blocks/common/stream_tags.h"
 #include "blocks/common/windows_message.h"
+#include "dsp/link/framing/modulation_names.h"
 #include "dsp/link/transmitter.h"
 
 #include <gnuradio/io_signature.h>
@@ -21,7 +23,8 @@ public:
         : gr::sync_block("otfs_transmitter", io_signature::make(0, 0, 0),
                          io_signature::make(int(settings.tx), int(settings.tx), sizeof(cf32))),
           d_transmitter(settings), d_frame_samples(settings.waveform.frame_samples()),
-          d_samples(settings.tx * d_frame_samples), d_frames(settings.tx), d_pending(settings.tx)
+          d_samples(settings.tx * d_frame_samples), d_frames(settings.tx), d_pending(settings.tx),
+          d_choice({settings.modulation, settings.code_rate})
     {
         d_transmitter.set_windows(windows);
         for (size_t antenna = 0; antenna < settings.tx; ++antenna) {
@@ -30,6 +33,24 @@ public:
         message_port_register_out(d_dropped_port);
         listen("packets", &transmitter_impl::queue_packet);
         listen("windows", &transmitter_impl::set_windows);
+        listen("modulation", &transmitter_impl::choose_modulation);
+    }
+
+    // Buffers are empty after every start, so the stream begins with a whole frame.
+    bool start() override
+    {
+        if (d_runs.is_new_run(*this)) {
+            d_transmitter.restart();
+            d_transmitter.clear_queue();
+        }
+        std::fill(d_pending.begin(), d_pending.end(), PendingOutput());
+        return true;
+    }
+
+    void set_modulation(Modulation modulation, CodeRate rate) override
+    {
+        d_transmitter.check_modulation(modulation, rate);
+        d_choice = {modulation, rate};
     }
 
     uint64_t packets_dropped() const override { return d_packets_dropped; }
@@ -40,6 +61,8 @@ public:
         if (d_pending[0].empty()) {
             add_item_tag(0, nitems_written(0), d_frame_key,
                          pmt::from_uint64(d_transmitter.frame()));
+            const Choice choice = d_choice;
+            d_transmitter.set_modulation(choice.modulation, choice.rate);
             d_transmitter.next_frame(d_frames.data());
             for (size_t antenna = 0; antenna < d_frames.size(); ++antenna) {
                 d_pending[antenna].assign(d_frames[antenna], d_frame_samples);
@@ -54,6 +77,11 @@ public:
 
 private:
     using cf32 = dsp::cf32;
+
+    struct alignas(8) Choice {
+        Modulation modulation;
+        CodeRate rate;
+    };
 
     void listen(const char* name, void (transmitter_impl::*handler)(const pmt::pmt_t&))
     {
@@ -98,11 +126,26 @@ private:
         d_transmitter.set_windows(parse_windows_message(message, format.tx(), format.slots()));
     }
 
+    void choose_modulation(const pmt::pmt_t& message)
+    {
+        const auto name = [&](const char* key) {
+            const pmt::pmt_t value = pmt::is_dict(message)
+                                         ? pmt::dict_ref(message, pmt::intern(key), pmt::PMT_NIL)
+                                         : pmt::PMT_NIL;
+            dsp::require(pmt::is_symbol(value), "it must be {modulation: text, code_rate: text}");
+            return pmt::symbol_to_string(value);
+        };
+        set_modulation(dsp::modulation_named(name("modulation")),
+                       dsp::code_rate_named(name("code_rate")));
+    }
+
     dsp::Transmitter d_transmitter;
     size_t d_frame_samples;
     dsp::AlignedVector<cf32> d_samples;
     std::vector<cf32*> d_frames;
     std::vector<PendingOutput> d_pending;
+    std::atomic<Choice> d_choice;
+    RunDetector d_runs;
     std::atomic<uint64_t> d_packets_dropped{0};
     uint64_t d_bytes_dropped = 0;
     const pmt::pmt_t d_dropped_port = pmt::intern("dropped");

@@ -11,8 +11,8 @@ constexpr double least_training_share = 0.3; // Of the body's power; any frame's
 /// About the largest mean squared error at which frames still decode.
 double tolerable_error(const FrameHeader& header)
 {
-    constexpr std::array modulation_db{1.5, 4.5, 10.0, 15.0};
-    constexpr std::array code_rate_db{0.0, 2.5, 4.0, 10.0};
+    constexpr std::array modulation_db{1.5, 4.5, 10.0, 15.0, 20.0};
+    constexpr std::array code_rate_db{0.0, 2.5, 4.0, 10.0, 5.0};
     const double sinr_db =
         modulation_db[size_t(header.modulation)] + code_rate_db[size_t(header.code_rate)];
     return 1 / (1 + std::pow(10, sinr_db / 10));
@@ -104,8 +104,7 @@ bool FrameDecoder::accept_header(const cf32* symbols)
     if (!header) {
         return false;
     }
-    if (header->version != FrameHeader::current_version ||
-        header->payload_bytes > d_payload_codec.capacity(header->modulation, header->code_rate)) {
+    if (!d_payload_codec.can_follow(*header)) {
         ++d_foreign_headers;
         return false;
     }

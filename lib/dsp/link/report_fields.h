@@ -1,5 +1,6 @@
 #pragma once
 
+#include "dsp/link/framing/modulation_names.h"
 #include "dsp/link/receiver.h"
 
 namespace gr::otfs_isac::dsp {
@@ -9,12 +10,10 @@ namespace gr::otfs_isac::dsp {
 template <typename Field>
 void for_each_statistic(const FrameReport& report, const Field& field)
 {
-    constexpr std::array modulations{"bpsk", "qpsk", "16qam", "64qam"};
-    constexpr std::array code_rates{"1/2", "2/3", "3/4", "1"};
     field("frame", report.frame);
     field("ok", report.ok);
-    field("modulation", modulations[size_t(report.header.modulation)]);
-    field("code_rate", code_rates[size_t(report.header.code_rate)]);
+    field("modulation", modulation_names[size_t(report.header.modulation)]);
+    field("code_rate", code_rate_names[size_t(report.header.code_rate)]);
     field("mode", report.header.is_track ? "track" : "search");
     field("payload_bytes", uint64_t(report.header.payload_bytes));
     field("snr_db", report.snr_db);

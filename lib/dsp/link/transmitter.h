@@ -1,8 +1,7 @@
 #pragma once
 
+#include "dsp/link/framing/frame_builder.h"
 #include "dsp/link/framing/packets.h"
-#include "dsp/link/framing/payload_codec.h"
-#include "dsp/waveform/modulator.h"
 
 namespace gr::otfs_isac::dsp {
 
@@ -21,31 +20,37 @@ public:
     /// Throws std::invalid_argument and changes nothing if the windows are not valid.
     void set_windows(const Windows& windows);
 
+    /// For the next frame on. Throws as check_modulation() does, and then changes nothing.
+    void set_modulation(Modulation modulation, CodeRate rate);
+    /// Throws std::invalid_argument if the code cannot carry them. Any thread may call it.
+    void check_modulation(Modulation modulation, CodeRate rate) const;
+
+    /// The next frame is frame 0.
+    void restart() { d_frame = 0; }
+
     /// Writes frame_samples() samples for each antenna.
     void next_frame(cf32* const* frames);
 
     const FrameFormat& format() const { return d_format; }
     uint64_t frame() const { return d_frame; } ///< The number of the next one
     bool is_idle() const { return d_queue.empty(); }
+    size_t queued_bytes() const { return d_queue.bytes(); }
     /// The longest packet that one frame can carry.
-    size_t packet_bytes_per_frame() const;
+    size_t packet_bytes_at(Modulation modulation, CodeRate rate) const;
+    size_t packet_bytes_per_frame() const
+    {
+        return packet_bytes_at(d_header.modulation, d_header.code_rate);
+    }
+    void clear_queue() { d_queue.clear(); }
 
 private:
-    FrameFormat d_format;
-    HeaderCodec d_header_codec;
-    PayloadCodec d_payload_codec;
+    FrameBuilder d_builder;
+    const FrameFormat& d_format;
     PacketQueue d_queue;
-    Modulator d_modulator;
     FrameHeader d_header;
-    Windows d_beam;
+    std::vector<cf32> d_beamformer;
     uint64_t d_frame;
     std::vector<uint8_t> d_payload;
-    std::vector<cf32> d_symbols;
-    std::vector<uint32_t> d_bin_of_slot;
-    std::vector<uint8_t> d_owner_of_slot;
-    std::vector<float> d_amplitude_of_slot;
-    AlignedVector<cf32> d_grid;
-    std::vector<uint8_t> d_owner_of_bin;
 };
 
 } // namespace gr::otfs_isac::dsp

@@ -15,6 +15,8 @@ size_t bits_per_symbol(Modulation modulation)
         return 4;
     case Modulation::qam64:
         return 6;
+    case Modulation::qam256:
+        return 8;
     }
     throw std::invalid_argument("unknown modulation");
 }

@@ -1,6 +1,7 @@
 #include "common.h"
 
 #include "dsp/link/equalisation/lmmse_demodulator.h"
+#include "dsp/link/framing/modulation_names.h"
 #include "dsp/link/report_fields.h"
 #include "dsp/link/transmitter.h"
 
@@ -12,12 +13,21 @@ using namespace py::literals;
 
 namespace {
 
+/// Raises KeyboardInterrupt after Ctrl-C. It needs the GIL.
+void check_signals()
+{
+    if (PyErr_CheckSignals() != 0) {
+        throw py::error_already_set();
+    }
+}
+
 ComplexArray next_frames(dsp::Transmitter& transmitter, size_t count)
 {
     const size_t frame_samples = transmitter.format().waveform().frame_samples();
     ComplexArray stream({transmitter.format().tx(), count * frame_samples});
     auto frames = row_pointers(stream.mutable_data(), stream);
     for (size_t index = 0; index < count; ++index) {
+        check_signals();
         transmitter.next_frame(frames.data());
         for (auto& frame : frames) {
             frame += frame_samples;
@@ -138,7 +148,8 @@ std::vector<dsp::cf32> encode_header(const Waveform& waveform, size_t tx,
     const dsp::FrameFormat format(waveform, tx);
     std::vector<dsp::cf32> slots(format.overhead_slots());
     dsp::HeaderCodec(format).encode(
-        std::apply([](auto... field) { return dsp::FrameHeader{field...}; }, fields), slots.data());
+        std::apply([](auto... field) { return dsp::FrameHeader{field..., 0}; }, fields),
+        slots.data());
     slots.erase(slots.begin(), slots.begin() + ptrdiff_t(format.pilot_slots()));
     return slots;
 }
@@ -167,13 +178,28 @@ PYBIND11_MODULE(link, module)
         .value("half", CodeRate::half)
         .value("two_thirds", CodeRate::two_thirds)
         .value("three_quarters", CodeRate::three_quarters)
-        .value("uncoded", CodeRate::uncoded);
+        .value("uncoded", CodeRate::uncoded)
+        .value("five_sixths", CodeRate::five_sixths);
+    py::enum_<LinkCode>(module, "LinkCode")
+        .value("convolutional", LinkCode::convolutional)
+        .value("ldpc", LinkCode::ldpc);
     py::class_<TransmitterSettings>(module, "TransmitterSettings")
-        .def(py::init<Waveform, size_t, Modulation, CodeRate, size_t>());
+        .def(py::init<Waveform, size_t, Modulation, CodeRate, size_t, LinkCode>());
     py::class_<dsp::Transmitter>(module, "Transmitter")
         .def(py::init<const TransmitterSettings&, uint64_t>())
         .def("send", &send_packet)
         .def("set_windows", &dsp::Transmitter::set_windows)
+        .def("set_modulation",
+             [](dsp::Transmitter& self, const std::string& modulation, const std::string& rate) {
+                 self.set_modulation(dsp::modulation_named(modulation), dsp::code_rate_named(rate));
+             })
+        .def("packet_bytes_at",
+             [](const dsp::Transmitter& self, const std::string& modulation,
+                const std::string& rate) {
+                 return self.packet_bytes_at(dsp::modulation_named(modulation),
+                                             dsp::code_rate_named(rate));
+             })
+        .def("queued_bytes", &dsp::Transmitter::queued_bytes)
         .def("frames", &next_frames)
         .def("frame", &dsp::Transmitter::frame)
         .def("is_idle", &dsp::Transmitter::is_idle)

@@ -1,5 +1,7 @@
 #include "common.h"
 
+#include "dsp/link/framing/modulation_names.h"
+
 #include <gnuradio/otfs_isac/lmmse_demodulator.h>
 #include <gnuradio/otfs_isac/receiver.h>
 #include <gnuradio/otfs_isac/transmitter.h>
@@ -13,6 +15,12 @@ PYBIND11_MODULE(link_blocks, module)
     py::class_<transmitter, gr::sync_block, gr::block, gr::basic_block, transmitter::sptr>(
         module, "transmitter")
         .def(py::init(&transmitter::make))
+        .def(
+            "set_modulation",
+            [](transmitter& self, const std::string& modulation, const std::string& rate) {
+                self.set_modulation(dsp::modulation_named(modulation), dsp::code_rate_named(rate));
+            },
+            py::arg("modulation"), py::arg("code_rate"))
         .def("packets_dropped", &transmitter::packets_dropped);
     py::class_<receiver, gr::block, gr::basic_block, receiver::sptr>(module, "receiver")
         .def(py::init(&receiver::make))

@@ -70,7 +70,8 @@ PYBIND11_MODULE(waveform, module)
         .value("bpsk", Modulation::bpsk)
         .value("qpsk", Modulation::qpsk)
         .value("qam16", Modulation::qam16)
-        .value("qam64", Modulation::qam64);
+        .value("qam64", Modulation::qam64)
+        .value("qam256", Modulation::qam256);
     module.def("constellation", &dsp::constellation);
     module.def("search_owners", &search_owners);
     module.def("modulate_windows", &modulate_windows);

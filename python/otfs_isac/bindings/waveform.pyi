@@ -34,6 +34,7 @@ class Modulation:
     qpsk: Modulation
     qam16: Modulation
     qam64: Modulation
+    qam256: Modulation
 
 def constellation(modulation: Modulation, /) -> list[complex]: ...
 def search_owners(seed: int, frame: int, tx: int, bins: int, /) -> NDArray[np.uint8]: ...

@@ -9,7 +9,10 @@ from ..waveform import initial_windows, native_waveform
 
 
 def transmitter(config: Config) -> native.transmitter:
-    """An endless stream for each antenna. Messages in: `packets`, `windows`; out: `dropped`."""
+    """An endless stream for each antenna.
+
+    Messages in: `packets`, `windows`, `modulation`; out: `dropped`.
+    """
     return native.transmitter(transmitter_settings(config), initial_windows(config))
 
 

@@ -13,6 +13,7 @@ CODE_RATES = {
     "1/2": native.CodeRate.half,
     "2/3": native.CodeRate.two_thirds,
     "3/4": native.CodeRate.three_quarters,
+    "5/6": native.CodeRate.five_sixths,
     "1": native.CodeRate.uncoded,
 }
 
@@ -25,6 +26,7 @@ def transmitter_settings(config: Config) -> native.TransmitterSettings:
         MODULATIONS[link.modulation],
         CODE_RATES[link.code_rate],
         link.queue_bytes,
+        getattr(native.LinkCode, link.code),
     )
 
 
@@ -42,6 +44,15 @@ class Transmitter:
         """The longest packet that one frame can carry. Longer ones span frames."""
         return self._native.packet_bytes_per_frame()
 
+    def packet_bytes_at(self, modulation: str, code_rate: str) -> int:
+        """What `packet_bytes_per_frame` would be after `set_modulation`."""
+        return self._native.packet_bytes_at(modulation, code_rate)
+
+    @property
+    def queued_bytes(self) -> int:
+        """What waits to be sent, with four bytes more for each packet not yet started."""
+        return self._native.queued_bytes()
+
     @property
     def idle(self) -> bool:
         """Whether everything queued has been sent."""
@@ -50,6 +61,10 @@ class Transmitter:
     def send(self, packet: bytes | bytearray | memoryview) -> bool:
         """Queues a packet of up to 1 MiB. False means that the queue had no room for it."""
         return self._native.send(memoryview(packet).tobytes())
+
+    def set_modulation(self, modulation: str, code_rate: str) -> None:
+        """From the next frame on, by the names of `link.modulation` and `link.code_rate`."""
+        self._native.set_modulation(modulation, code_rate)
 
     def set_windows(
         self, beamformer: ArrayLike | None = None, amplitudes: ArrayLike | None = None

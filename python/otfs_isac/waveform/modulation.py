@@ -12,6 +12,7 @@ MODULATIONS = {
     "qpsk": native.Modulation.qpsk,
     "16qam": native.Modulation.qam16,
     "64qam": native.Modulation.qam64,
+    "256qam": native.Modulation.qam256,
 }
 
 

@@ -15,7 +15,8 @@ constexpr double profile_step_db = 1.5;
 
 } // namespace
 
-FrameFormat::FrameFormat(const Waveform& waveform, size_t tx) : d_waveform(waveform), d_tx(tx)
+FrameFormat::FrameFormat(const Waveform& waveform, size_t tx, unsigned version)
+    : d_waveform(waveform), d_tx(tx), d_version(version)
 {
     waveform.validate();
     require(tx >= 1 && tx <= 256, "the link drives 1 to 256 antennas");
@@ -32,10 +33,14 @@ FrameFormat::FrameFormat(const Waveform& waveform, size_t tx) : d_waveform(wavef
         std::swap(d_order[count - 1], d_order[random.below(uint32_t(count))]);
     }
     d_overhead_slots = bins * 148 / 1000 / tx * tx;
-    d_header_slots = std::max(std::min<size_t>(d_overhead_slots / 3, 1024), header_bits() * 4 / 5);
+    d_header_slots =
+        std::max(std::min<size_t>(d_overhead_slots / 3, 1024), first_version_header_bits() * 4 / 5);
     require(d_overhead_slots >= d_header_slots + min_pilots_per_antenna * tx,
             grid + ", too few to give array.tx = " + std::to_string(tx) + " antennas " +
                 std::to_string(min_pilots_per_antenna) + " link pilots each");
+    if (version > 1) {
+        gather_comb();
+    }
 
     d_tile_of_bin.resize(bins);
     for (size_t bin = 0; bin < bins; ++bin) {
@@ -46,26 +51,72 @@ FrameFormat::FrameFormat(const Waveform& waveform, size_t tx) : d_waveform(wavef
     }
 }
 
-size_t FrameFormat::length_bits() const
+size_t FrameFormat::comb_size() const
+{
+    const bool has_long_prefix = 18 * d_waveform.prefix_samples > d_waveform.body_samples;
+    return d_version == 1 || is_compact() || has_long_prefix ? 0 : d_waveform.doppler_bins / 8;
+}
+
+// Keeps the shuffled order within the comb and outside it.
+void FrameFormat::gather_comb()
+{
+    const size_t delays = d_waveform.delay_bins;
+    const size_t columns = d_waveform.doppler_bins;
+    std::vector<bool> is_in_comb(columns);
+    for (size_t tooth = 0; tooth < comb_size(); ++tooth) {
+        is_in_comb[tooth * columns / comb_size()] = true;
+    }
+    const auto comb = std::stable_partition(
+        d_order.begin(), d_order.end(), [&](uint32_t bin) { return !is_in_comb[bin / delays]; });
+    std::rotate(d_order.begin() + ptrdiff_t(scattered_slots()), comb, d_order.end());
+    for (const uint32_t bin : d_order) {
+        d_delay_of_slot.push_back(uint32_t(bin % delays));
+    }
+}
+
+bool FrameFormat::carries(Modulation modulation, CodeRate rate) const
+{
+    return d_version == 1 ? modulation <= Modulation::qam64 && rate <= CodeRate::uncoded
+                          : modulation <= Modulation::qam256 && rate <= CodeRate::five_sixths;
+}
+
+size_t FrameFormat::length_bits(unsigned version) const
 {
     size_t bits = 0;
-    while ((slots() * 3 / 4) >> bits) {
+    while ((version == 1 ? slots() * 3 / 4 : slots()) >> bits) {
         ++bits;
     }
     return bits;
 }
 
-size_t FrameFormat::header_bits() const
+size_t FrameFormat::first_version_header_bits() const
 {
     constexpr size_t fixed_bits = 16 + 3 + 2 + 2 + 1; // CRC, version, modulation, rate, mode
     const size_t profile_bits = is_compact() ? 0 : d_tile_bins.size() * profile_level_bits;
-    return fixed_bits + cycle_bits() + length_bits() + profile_bits;
+    return fixed_bits + cycle_bits() + length_bits(1) + profile_bits;
+}
+
+size_t FrameFormat::header_bits() const
+{
+    return first_version_header_bits() + 2 * (choice_bits() - 2) + length_bits() - length_bits(1) +
+           spare_bits();
 }
 
 void FrameFormat::bins(size_t pattern, uint32_t* bin_of_slot) const
 {
     const auto count = uint32_t(slots());
     const uint32_t shift = Random(d_waveform.seed, pattern_shift, pattern).below(count);
+    if (d_version > 1) {
+        // Delay and Doppler wrap apart, so that a column stays a column.
+        const auto delays = uint32_t(d_waveform.delay_bins);
+        const uint32_t last_unwrapped = delays - 1 - shift % delays;
+        std::transform(d_order.begin(), d_order.end(), d_delay_of_slot.begin(), bin_of_slot,
+                       [=](uint32_t bin, uint32_t delay) {
+                           bin += delay > last_unwrapped ? shift - delays : shift;
+                           return bin < count ? bin : bin - count;
+                       });
+        return;
+    }
     std::rotate_copy(d_order.begin(), d_order.begin() + shift, d_order.end(), bin_of_slot);
     std::transform(bin_of_slot, bin_of_slot + count, bin_of_slot, [=](uint32_t bin) {
         return bin + shift < count ? bin + shift : bin + shift - count;
@@ -84,7 +135,7 @@ void FrameFormat::owners(uint64_t frame, uint8_t* owner_of_slot) const
 void FrameFormat::pattern_symbols(size_t pattern, cf32* symbols) const
 {
     constexpr std::array<float, 2> level{-0.70710678F, 0.70710678F};
-    Random random(d_waveform.seed, pattern_signs, pattern);
+    Random random(d_waveform.seed, pattern_signs, pattern + patterns * (d_version - 1));
     for (size_t slot = 0; slot < d_overhead_slots; ++slot) {
         const uint64_t bits = random.next();
         symbols[slot] = {level[bits >> 63], level[(bits >> 62) & 1]};

@@ -67,14 +67,15 @@ void HeaderCodec::encode(const FrameHeader& header, cf32* overhead)
     const size_t pattern = header.frame % FrameFormat::patterns;
     uint8_t* bits = d_plain.data() + checksum_bits;
     put(bits, header.version, 3);
-    put(bits, uint64_t(header.modulation), 2);
-    put(bits, uint64_t(header.code_rate), 2);
+    put(bits, uint64_t(header.modulation), d_format.choice_bits());
+    put(bits, uint64_t(header.code_rate), d_format.choice_bits());
     put(bits, header.is_track, 1);
     put(bits, header.frame / FrameFormat::patterns, d_format.cycle_bits());
     put(bits, header.payload_bytes, d_format.length_bits());
     for (const uint8_t level : header.profile) {
         put(bits, level, d_format.is_compact() ? 0 : FrameFormat::profile_level_bits);
     }
+    put(bits, header.spare, d_format.spare_bits());
     const uint16_t crc = checksum(pattern);
     bits = d_plain.data();
     put(bits, crc, checksum_bits);
@@ -124,14 +125,15 @@ std::optional<FrameHeader> HeaderCodec::decode(size_t pattern, const cf32* symbo
     }
     FrameHeader header;
     header.version = unsigned(take(bits, 3));
-    header.modulation = Modulation(take(bits, 2));
-    header.code_rate = CodeRate(take(bits, 2));
+    header.modulation = Modulation(take(bits, d_format.choice_bits()));
+    header.code_rate = CodeRate(take(bits, d_format.choice_bits()));
     header.is_track = take(bits, 1) != 0;
     header.frame = take(bits, d_format.cycle_bits()) * FrameFormat::patterns + pattern;
     header.payload_bytes = take(bits, d_format.length_bits());
     for (uint8_t& level : header.profile) {
         level = uint8_t(take(bits, d_format.is_compact() ? 0 : FrameFormat::profile_level_bits));
     }
+    header.spare = uint16_t(take(bits, d_format.spare_bits()));
     return header;
 }
 

@@ -9,15 +9,14 @@ namespace gr::otfs_isac::dsp {
 
 /// The defaults are a training frame's.
 struct FrameHeader {
-    static constexpr unsigned current_version = 1;
-
-    unsigned version = current_version;
+    unsigned version = 1;
     uint64_t frame = 0; ///< Below FrameFormat::frame_period()
     Modulation modulation = Modulation::qpsk;
     CodeRate code_rate = CodeRate::half;
     bool is_track = false;
     size_t payload_bytes = 0;
     AmplitudeProfile profile{};
+    uint16_t spare = 0; ///< Version 2 carries it, but for compact grids
 };
 
 /// A header to and from its QPSK slots: CRC-16, whitening and a tail-biting convolutional code.

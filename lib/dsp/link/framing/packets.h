@@ -24,6 +24,9 @@ public:
     /// Moves what fits into a payload, and returns its length.
     size_t fill(uint8_t* payload, size_t capacity);
 
+    void clear() { d_used = d_unsent = 0; }
+    /// With four bytes for each packet that has not been started.
+    size_t bytes() const { return d_used; }
     bool empty() const { return d_used == 0; }
 
 private:

@@ -2,6 +2,8 @@
 
 #include "dsp/math/types.h"
 
+#include <algorithm>
+
 namespace gr::otfs_isac::dsp {
 
 /// Equally long, aligned rows. All are reserved at once, but only those in use take up memory.
@@ -17,6 +19,8 @@ public:
 
     /// Makes this many rows ready, and keeps what they hold. New ones are zero.
     void use(size_t rows) { d_elements.resize(std::max(d_elements.size(), rows * d_stride)); }
+
+    size_t stride() const { return d_stride; }
 
     T* operator[](size_t row) { return d_elements.data() + row * d_stride; }
     const T* operator[](size_t row) const { return d_elements.data() + row * d_stride; }
