@@ -242,7 +242,7 @@ def test_a_folder_replays_to_the_reports_of_its_flowgraph(scene, radar, tmp_path
     calibration.save(tmp_path / "cal.json")
     changes = {"radar.frames_per_dwell": 2, "radar.calibration": str(tmp_path / "cal.json")}
     config = scene.config.changed(changes)
-    rx = np.pad(scene.rx * gains[:, None], ((0, 0), (37, 0)))
+    rx = np.pad(scene.rx * gains[:, None], ((0, 0), (37, 1)))
     restart = 4 * scene.frame + 300
     rx[:, restart:] = np.roll(rx, 1, axis=1)[:, restart:]
     tags = [

@@ -9,7 +9,20 @@ from ..bindings import recording_blocks as native
 from ..config import Config
 from ..recordings.limits import MAX_STREAM_SAMPLES
 from ..recordings.opening import Paths, open_request, request_for
+from ..recordings.recording import Recording
 from ..recordings.writer import Description, StrPath
+from .link_hints import reception_hint
+
+_LINK_ANTENNAS = 4
+_LINK_SEARCH_SAMPLES = 2**22
+
+
+def _link_hints(config: Config, recording: Recording) -> list[str]:
+    """A receiver finds nothing in a mirrored spectrum, and cannot say why. The radar does."""
+    if recording.channels > _LINK_ANTENNAS:
+        return []
+    hint = reception_hint(config, recording, _LINK_SEARCH_SAMPLES)
+    return [hint] if hint else []
 
 
 def recording_source(
@@ -35,7 +48,7 @@ def recording_source(
         request_for(paths, **options), config, channels, start_s=start_s, duration_s=duration_s
     )
     recording.samples_up_to(MAX_STREAM_SAMPLES)
-    for warning in recording.warnings:
+    for warning in (*recording.warnings, *_link_hints(config, recording)):
         gr.logger("recording_source").warn(warning)
     return native.recording_source(recording._layout, repeat)
 

@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from ..recordings.limits import MAX_STREAM_SAMPLES
 from ..recordings.recording import Recording
 from ..support.errors import InputError
 from .correlation import Correlator
@@ -31,9 +32,11 @@ class Alignment(NamedTuple):
 
 def leading_zeros(recording: Recording) -> int:
     """How many stored samples at the start are exactly zero on every channel."""
-    end = recording.gaps[0][0] if recording.gaps else recording.samples
+    end = recording.gaps[0][0] if recording.gaps else MAX_STREAM_SAMPLES
     step = 16384
     for start in range(0, end, step):
+        if recording.samples_up_to(start + 1) <= start:
+            break
         sounding = np.flatnonzero(recording.read(start, min(step, end - start)).any(axis=0))
         if sounding.size:
             return start + int(sounding[0])
@@ -45,10 +48,10 @@ class Aligner:
 
     def __init__(self, job: Job, tx: Recording, rx: Recording) -> None:
         waveform, radar = job.config.waveform, job.config.radar
-        self._rx = rx
+        self._job, self._rx = job, rx
         self._frame = waveform.frame_samples
         self._sent = SentStream(tx, job.tx_start, job.repeat_tx, self._frame)
-        self._loop_delay = (job.calibration or radar).loop_delay_samples
+        self._loop_delay = job.loop_delay_samples
         self._max_delay = math.ceil(radar.range_span_m(waveform) / waveform.range_per_sample_m)
         # How far the first path may lie before the strongest.
         self._reach = min(waveform.prefix_samples, waveform.body_samples // 2)
@@ -57,7 +60,8 @@ class Aligner:
         self._max_cycles = max_doppler_hz / waveform.sample_rate_hz
         coherent = _MAX_PIECE_DOPPLER_BINS / max(self._max_cycles, 1e-9)
         longest = min(self._frame, _MAX_PIECE_SAMPLES, int(coherent))
-        self._length = min(max(longest, _MIN_PIECE_SAMPLES), self._sent.samples)
+        self._length = tx.samples_up_to(job.tx_start + max(longest, _MIN_PIECE_SAMPLES))
+        self._length -= job.tx_start
 
     def _correlator(
         self, piece: NDArray[np.complex64], stream_channels: int, limits: tuple[int, int]
@@ -114,8 +118,8 @@ class Aligner:
         rx_piece = self._correlator(rx.read(rx_start, self._length), sent.channels, (1, 4))
         # Either recorder may have started first, so each one's opening is sought in the other.
         for in_rx, in_sent in zip_longest(
-            sent_piece.scan(rx, -self._length // 2, rx.samples),
-            rx_piece.scan(sent, 0, sent.samples),
+            sent_piece.scan(rx, -self._length // 2, MAX_STREAM_SAMPLES),
+            rx_piece.scan(sent, 0, sent.samples if sent.repeat else MAX_STREAM_SAMPLES),
         ):
             if in_rx is not None and in_rx.significant.any():
                 hit = in_rx.start + int(np.argmax(in_rx.significant))
@@ -134,15 +138,16 @@ class Aligner:
                     return self._later_frame(rx_start - hit)
             advance(0 if in_rx is None else len(in_rx.power))
         raise InputError(
-            f"--align found no part of {sent.recording.name} in {rx.name}. Check that they belong "
-            "together, their formats and layouts, and whether one needs --rx-conjugate"
+            f"{self._job.option('align')} found no part of {sent.recording.name} in {rx.name}. "
+            "Check that they belong together, their formats and layouts, and whether one needs "
+            f"{self._job.rx.option('conjugate')}"
         )
 
     def _later_frame(self, rough_offset: int) -> tuple[int, int]:
         """For a receiver that started late: as `_strongest_path`, on a frame that it has."""
         frame = -((rough_offset - self._reach) // self._frame)
         if not self._sent.repeat:
-            frame = min(frame, self._sent.samples // self._frame - 1)
+            frame = self._sent.samples_up_to((frame + 1) * self._frame) // self._frame - 1
         start = frame * self._frame
         centre, span = start + rough_offset, self._frame + self._reach
         near = self._sent_piece(start, _SEARCH_CHANNELS).matches(

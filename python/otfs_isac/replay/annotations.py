@@ -3,6 +3,7 @@
 import json
 from bisect import bisect_right
 from collections import deque
+from collections.abc import Callable
 from itertools import accumulate
 from pathlib import Path
 from typing import Any, TextIO
@@ -15,7 +16,6 @@ from ..recordings.limits import MAX_METADATA_BYTES
 from ..recordings.recording import Recording
 from ..support.errors import InputError
 
-_LABEL = "{range_m:z.1f} m {velocity_mps:+z.1f} m/s"
 _GENERATOR = "otfs-isac radar"
 
 
@@ -35,9 +35,14 @@ class Annotations:
     """
 
     def __init__(
-        self, file: TextIO, config: Config, rx: Recording, rx_start: int, in_place: bool
+        self,
+        file: TextIO,
+        config: Config,
+        rx: Recording,
+        received_start: Callable[[int], int],
+        in_place: bool,
     ) -> None:
-        self._file, self._rx_start, self._in_place = file, rx_start, in_place
+        self._file, self._received_start, self._in_place = file, received_start, in_place
         self._name = rx.name
         self._frame_samples = config.waveform.frame_samples
         self._dwell = config.radar.frames_per_dwell
@@ -75,9 +80,9 @@ class Annotations:
                 f"{MAX_METADATA_BYTES} bytes; write them to another file, or give --duration"
             )
 
-    def _stored_index(self, frame: int) -> int:
+    def _stored_index(self, frame: int, frames_later: int = 0) -> int:
         """SigMF counts the samples in the file, and so leaves gaps out."""
-        index = frame * self._frame_samples + self._rx_start
+        index = self._received_start(frame) + frames_later * self._frame_samples
         before = max(0, bisect_right(self._segments, index, key=lambda s: s.start) - 1)
         segment = self._segments[before]
         return self._stored_before[before] + min(max(0, index - segment.start), segment.samples)
@@ -85,7 +90,7 @@ class Annotations:
     def add(self, report: Report) -> None:
         first = report["frame"]
         start = self._stored_index(first)
-        end = self._stored_index(first - first % self._dwell + self._dwell)
+        end = self._stored_index(first, self._dwell - first % self._dwell)
         while self._kept and self._kept[0][0] <= start:
             self._write(self._kept.popleft()[1])
         for detection in report["detections"]:
@@ -93,7 +98,7 @@ class Annotations:
                 {
                     "core:sample_start": start,
                     "core:sample_count": end - start,
-                    "core:label": _LABEL.format_map(detection),
+                    "core:label": _label(detection),
                     "core:generator": _GENERATOR,
                     "otfs_isac:frame": first,
                     "otfs_isac:detection": detection,
@@ -104,6 +109,11 @@ class Annotations:
         for _, annotation in self._kept:
             self._write(annotation)
         self._file.write("\n ]\n}\n")
+
+
+def _label(detection: dict[str, Any]) -> str:
+    place = "" if detection["range_m"] is None else f"{detection['range_m']:z.1f} m "
+    return f"{place}{detection['velocity_mps']:+z.1f} m/s"
 
 
 def _document(rx: Recording) -> dict[str, Any]:

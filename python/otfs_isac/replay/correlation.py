@@ -21,6 +21,8 @@ class Stream(Protocol):
 
     def next_stored(self, index: int) -> int: ...
 
+    def samples_up_to(self, end: int) -> int: ...
+
 
 class Matches(NamedTuple):
     """How well the piece fits at consecutive samples of the stream, each at its best Doppler."""
@@ -60,7 +62,7 @@ class Correlator:
 
     def scan(self, stream: Stream, start: int, stop: int) -> Iterator[Matches]:
         """The fit with the piece's first sample at each of `start` to `stop`, in blocks."""
-        while start < stop:
+        while start < stop and stream.samples_up_to(start + 1) > start:
             power, significant = self._block(stream, start)
             yield Matches(start, power[: stop - start], significant[: stop - start])
             start += len(power)

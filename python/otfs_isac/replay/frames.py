@@ -1,138 +1,109 @@
 """Feeding the radar from recordings, in stretches that can be processed apart."""
 
-import math
 import threading
-from collections.abc import Iterator
-from typing import NamedTuple
+from enum import IntEnum
+from typing import NamedTuple, Protocol
 
-from ..radar import Radar, RadarMap, Report
-from ..recordings.opening import check_span
+from ..radar import Radar, RadarCube, RadarMap, Report
 from ..recordings.recording import Recording, sample_buffer
-from ..support.errors import InputError
 from .job import Job
 from .sent import SentStream
+from .timeline import Stretch
 
 
-class Stretch(NamedTuple):
-    """Frames that share no dwell with another stretch."""
+class Detail(IntEnum):
+    """What is wanted of a dwell beside its report."""
 
-    frames: range
-    wants_map: bool = False
+    REPORTS = 0
+    LAST_MAP = 1
+    """The map of the last dwell at least."""
+    MAPS = 2
+    CUBES = 3
+
+
+class Dwell(NamedTuple):
+    """What the radar saw in one dwell."""
+
+    report: Report
+    map: RadarMap | None = None
+    cube: RadarCube | None = None
+
+
+class Seeing(Protocol):
+    def last_map(self) -> RadarMap: ...
+
+    def last_cube(self) -> RadarCube: ...
+
+
+def dwells_of(reports: list[Report], radar: Seeing, detail: Detail) -> list[Dwell]:
+    """The radar keeps the map of its last report only."""
+    dwells = [Dwell(report) for report in reports]
+    if dwells and detail >= Detail.MAPS:
+        cube = radar.last_cube() if detail == Detail.CUBES else None
+        dwells[-1] = Dwell(reports[-1], radar.last_map(), cube)
+    return dwells
 
 
 class Outcome(NamedTuple):
-    frames: range
-    reports: list[Report]
-    skipped: list[int]
-    last_map: RadarMap | None
+    stretch: Stretch
+    dwells: list[Dwell]
+    used: list[int]
+    """The frames that were whole."""
 
 
 class Replay:
     """One radar and its two recordings."""
 
     def __init__(self, job: Job, tx: Recording, rx: Recording) -> None:
-        self._job, self._rx = job, rx
+        self._rx = rx
         self._frame_samples = job.config.waveform.frame_samples
+        self._dwell = job.config.radar.frames_per_dwell
         self._sent = SentStream(tx, job.tx_start, job.repeat_tx, self._frame_samples)
         self._radar = Radar(job.config, threads=job.threads, calibration=job.calibration)
-        whole_offset = round(job.offset_samples)
-        self._fractional_offset = job.offset_samples - whole_offset
-        self.rx_start = self._radar.whole_loop_delay_samples + whole_offset
-        """The received sample at which frame 0 starts."""
         margins = 2 * self._radar.context_samples
         self._tx_frame = sample_buffer(tx.channels, self._frame_samples + margins)
         self._rx_frame = sample_buffer(rx.channels, self._frame_samples)
 
-    @property
-    def sent_frames(self) -> int:
-        return self._sent.samples // self._frame_samples
-
-    @property
-    def received_frames(self) -> int:
-        """The number of the first frame that the received recording does not reach the end of."""
-        return max(0, (self._rx.samples - self.rx_start) // self._frame_samples)
-
-    def expected_frames(self) -> range:
-        """The frames that count as lost if they cannot be processed."""
-        if self._sent.repeat:
-            frames = range(max(0, -(self.rx_start // self._frame_samples)), self.received_frames)
-        elif self._sent.recording._closed and self._rx._closed:
-            # Both are as our writer left them, and a live run stops with samples in flight.
-            frames = range(min(self.sent_frames, self.received_frames))
-        else:
-            begun = math.ceil(self._sent.samples / self._frame_samples)
-            frames = range(max(self.sent_frames, min(begun, self.received_frames)))
-        if not frames or not self.received_frames:
-            raise InputError(
-                f"{self._rx.name}: it has {self._rx.samples} samples, and the first frame ends "
-                f"at sample {self.rx_start + self._frame_samples}"
-            )
-        return frames
-
-    def frames_in_span(self, start_s: float, duration_s: float | None) -> range:
-        """The expected frames that lie wholly inside a span of the transmission's time."""
-        check_span(start_s, duration_s)
-        frames = self.expected_frames()
-        frame_s = self._job.config.waveform.frame_duration_s
-        rounding = 1e-3  # of a frame: times are typed with a few digits
-        first = math.ceil(min(start_s / frame_s, frames.stop) - rounding)
-        end_s = math.inf if duration_s is None else start_s + duration_s
-        chosen = range(max(first, frames.start), int(min(end_s / frame_s + rounding, frames.stop)))
-        if not chosen:
-            raise InputError(
-                f"--start and --duration hold no whole frame: a frame lasts {frame_s:.6g} s, "
-                f"and the recordings {frames.stop * frame_s:.6g} s"
-            )
-        return chosen
-
-    def stretches(self, frames: range, size: int) -> Iterator[range]:
-        """Runs of whole dwells, about `size` frames each. Long gaps are left out."""
-        dwell = self._job.config.radar.frames_per_dwell
-        size = max(1, size // dwell) * dwell
-        stop = min(frames.stop, self.received_frames)
-        if not self._sent.repeat:
-            stop = min(stop, self.sent_frames)
-        frame = frames.start
-        while frame < stop:
-            start = frame * self._frame_samples
-            stored = max(
-                self._sent.next_stored(start),
-                self._rx.next_stored(start + self.rx_start) - self.rx_start,
-            )
-            if stored > start:
-                frame = -(-stored // self._frame_samples)
+    def process(self, detail: Detail, stretch: Stretch) -> Outcome:
+        radar = self._radar
+        dwells: list[Dwell] = []
+        used: list[int] = []
+        for frame, place in zip(*stretch, strict=True):
+            if used and frame % self._dwell == 0 and used[-1] != frame - 1:
+                # A dwell that lost its last frame ends now, while its map can still be had.
+                dwells += dwells_of(radar.flush(), radar, detail)
+            if place is None or not self._read(frame, place.whole_samples):
                 continue
-            end = min(stop, frame - frame % dwell + size)
-            yield range(frame, end)
-            frame = end
+            used.append(frame)
+            radar.set_known_gain_db(
+                self._rx.gain_at(frame * self._frame_samples + place.whole_samples)
+            )
+            reports = radar.process_frame(
+                frame, self._tx_frame, self._rx_frame, place.extra_samples
+            )
+            dwells += dwells_of(reports, radar, detail)
+        dwells += dwells_of(radar.flush(), radar, detail)
+        if dwells and detail == Detail.LAST_MAP:
+            dwells[-1] = Dwell(dwells[-1].report, radar.last_map())
+        return Outcome(stretch, dwells, used)
 
-    def process(self, stretch: Stretch) -> Outcome:
-        radar, context = self._radar, self._radar.context_samples
-        reports: list[Report] = []
-        skipped = []
-        for frame in stretch.frames:
-            start = frame * self._frame_samples
-            if self._rx.read_into(self._rx_frame, start + self.rx_start) or any(
-                at < context + self._frame_samples and at + length > context
-                for at, length in self._sent.read_into(self._tx_frame, start - context)
-            ):
-                skipped.append(frame)
-                continue
-            delay = self._rx.delay_at(start + self.rx_start) + self._fractional_offset
-            reports += radar.process_frame(frame, self._tx_frame, self._rx_frame, delay)
-        reports += radar.flush()
-        last_map = radar.last_map() if stretch.wants_map and reports else None
-        return Outcome(stretch.frames, reports, skipped, last_map)
+    def _read(self, frame: int, delay: int) -> bool:
+        """False if a sample of the frame is missing or not finite."""
+        start, context = frame * self._frame_samples, self._radar.context_samples
+        return not self._rx.read_into(self._rx_frame, start + delay) and not any(
+            at < context + self._frame_samples and at + length > context
+            for at, length in self._sent.read_into(self._tx_frame, start - context)
+        )
 
 
 _worker = threading.local()
 
 
-def process_on_worker(run_id: str, job: Job, stretch: Stretch) -> Outcome:
+def process_on_worker(run_id: str, job: Job, detail: Detail, stretch: Stretch) -> Outcome:
     """Each thread of a worker opens the recordings itself, once a run."""
     if getattr(_worker, "run_id", None) != run_id:
         _worker.run_id = _worker.replay = None
         _worker.replay = Replay(job, *job.open())
         _worker.run_id = run_id
-    outcome: Outcome = _worker.replay.process(stretch)
+    outcome: Outcome = _worker.replay.process(detail, stretch)
     return outcome

@@ -6,6 +6,7 @@ from dataclasses import replace
 
 from ..config import Config
 from ..radar import Report
+from ..recordings.other_readings import other_readings
 from ..recordings.recording import Recording
 from ..support.errors import InputError
 from .job import Job
@@ -42,23 +43,16 @@ def with_recorded_start(job: Job, tx: Recording, rx: Recording) -> Job:
     return job
 
 
-def _other_readings(job: Job) -> Iterator[tuple[str, Job]]:
-    conjugated = replace(job.rx, conjugate=not job.rx.conjugate)
-    yield (
-        "without" * job.rx.conjugate + "with" * conjugated.conjugate + " --rx-conjugate",
-        replace(job, rx=conjugated),
-    )
-    headerless = [
-        side
-        for side in ("rx", "tx")
-        if getattr(job, side).sample_format and not getattr(job, side).layout
-    ]
-    for sides in [[side] for side in headerless] + [headerless] * (len(headerless) == 2):
-        changes = {side: replace(getattr(job, side), layout="sequential") for side in sides}
-        yield (
-            "with " + " ".join(f"--{side}-layout sequential" for side in sides),
-            replace(job, **changes),
-        )
+def _other_readings(job: Job, tx: Recording, rx: Recording) -> Iterator[tuple[str, Job]]:
+    of_tx = [(how, changes) for how, changes in other_readings(tx) if "conjugate" not in changes]
+    for how, changes in other_readings(rx):
+        yield how, replace(job, rx=replace(job.rx, **changes))
+        for also, same in of_tx:  # One recorder may have written both.
+            if same == changes:
+                both = {side: replace(getattr(job, side), **changes) for side in ("tx", "rx")}
+                yield f"{how} and {also}", replace(job, **both)
+    for how, changes in of_tx:
+        yield how, replace(job, tx=replace(job.tx, **changes))
 
 
 def correlation_hint(job: Job, tx: Recording, rx: Recording, frames: list[int]) -> str | None:
@@ -66,13 +60,15 @@ def correlation_hint(job: Job, tx: Recording, rx: Recording, frames: list[int]) 
     if _correlate(job, (tx, rx), frames):
         return None
     finding = f"{tx.name} and {rx.name} do not correlate"
-    for change, other in _other_readings(job.for_workers()):
+    for change, other in _other_readings(job.for_workers(), tx, rx):
         try:
             if _correlate(other, other.open(), frames):
                 return f"{finding} as read, but do {change}"
         except InputError:
             continue
+    if job.config.radar.follows_delay:
+        return None  # They were tried at a delay of 0, which says nothing of the others.
     return (
-        f"{finding} within the radar's range. If they did not start together, give --align; "
-        "otherwise check their formats and radar.loop_delay_samples"
+        f"{finding} within the radar's range. If they did not start together, give "
+        f"{job.option('align')}; otherwise check their formats and radar.loop_delay_samples"
     )

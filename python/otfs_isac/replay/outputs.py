@@ -7,12 +7,10 @@ from pathlib import Path
 from typing import TextIO
 
 from ..recordings.forms.sigmf import DATA, META
-from ..recordings.recording import Recording
 from ..support.errors import InputError
 from ..support.files import atomic_output
 from .annotations import Annotations, own_metadata
-from .job import Job
-from .run import Consumer
+from .run import Consumer, Run
 from .text_formats import Csv, JsonLines, Table
 
 _TEXT_FORMATS: dict[str, Callable[[TextIO], Consumer]] = {
@@ -27,10 +25,11 @@ def _same_file(first: Path, second: Path | None) -> bool:
     return second is not None and first.exists() and second.exists() and first.samefile(second)
 
 
-def input_files(job: Job, config_name: str, recordings: Iterable[Recording]) -> list[Path]:
+def input_files(run: Run, config_name: str) -> list[Path]:
+    job = run.job
     names = [config_name, job.config.radar.calibration, *job.tx.paths, *job.rx.paths]
     paths = [Path(name).expanduser() for name in names if name]
-    for recording in recordings:
+    for recording in run.recordings:
         for dataset in recording._datasets:
             paths += [blob.outermost.path for blob in (dataset.blob, dataset.metadata) if blob]
     return paths
@@ -54,12 +53,11 @@ def default_format(output: Path | None) -> str:
 def report_writer(
     output: Path | None,
     format_name: str,
-    job: Job,
-    rx: Recording,
-    rx_start: int,
+    run: Run,
     inputs: Iterable[Path],
 ) -> Iterator[Consumer]:
     """A file gets its name only if the block succeeds."""
+    rx = run.recordings[-1]
     with ExitStack() as stack:
         file: TextIO = sys.stdout
         in_place = False
@@ -70,7 +68,7 @@ def report_writer(
             partial = stack.enter_context(atomic_output(output))
             file = stack.enter_context(partial.open("w", encoding="utf-8"))
         if format_name == "sigmf":
-            annotations = Annotations(file, job.config, rx, rx_start, in_place)
+            annotations = Annotations(file, run.job.config, rx, run.received_start, in_place)
             yield annotations
             annotations.finish()
         else:

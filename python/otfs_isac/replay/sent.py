@@ -14,18 +14,33 @@ class SentStream:
         self.recording = recording
         self.channels = recording.channels
         self.repeat = repeat
-        self.samples = recording.samples - start
-        """Of one playing."""
         self._start = start
-        if self.samples < frame_samples:
+        if recording.samples_up_to(start + frame_samples) < start + frame_samples:
             raise InputError(
                 f"{recording.name}: it has {self.samples} samples, and a frame is {frame_samples}"
             )
         if repeat and self.samples % frame_samples:
             raise InputError(
-                f"{recording.name}: --repeat-tx needs whole frames of {frame_samples} samples, "
-                f"and it has {self.samples / frame_samples:.6g}"
+                f"{recording.name}: to be played in a loop it needs whole frames of "
+                f"{frame_samples} samples, and it has {self.samples / frame_samples:.6g}"
             )
+
+    @property
+    def samples(self) -> int:
+        """Of one playing."""
+        return self.recording.samples - self._start
+
+    @property
+    def known_samples(self) -> int | None:
+        """Of all the playings, or None if no end is in sight."""
+        return None if self.repeat or self.recording.known_samples is None else self.samples
+
+    def samples_up_to(self, end: int) -> int:
+        return end if self.repeat else self.recording.samples_up_to(self._start + end) - self._start
+
+    def release(self, before: int) -> None:
+        if not self.repeat:
+            self.recording.release(self._start + before)
 
     def read_into(self, out: NDArray[np.complex64], start: int) -> list[Span]:
         """As Recording.read_into, but the spans count from `start`."""
@@ -33,8 +48,7 @@ class SentStream:
         first = start % self.samples if self.repeat and start >= 0 else start
         invalid = self.recording.read_into(out, self._start + first)
         spans = [(at - self._start - first, length) for at, length in invalid]
-        once = self.samples - first
-        if self.repeat and count > once:
+        if self.repeat and count > (once := self.samples - first):
             rest = np.empty((self.channels, count - once), np.complex64)
             later = self.read_into(rest, 0)
             out[:, once:] = rest

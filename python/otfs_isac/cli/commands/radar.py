@@ -1,22 +1,24 @@
 """otfs-isac radar"""
 
-from contextlib import ExitStack
-from dataclasses import replace
+import sys
+from collections.abc import Callable
+from contextlib import AbstractContextManager, ExitStack, closing
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 import click
 
-from ...support.errors import EXIT_DATA_LOST, InputError
+from ...support.errors import EXIT_DATA_LOST, InputError, RunError
 from ..cluster_options import scheduler_option, workers_option
+from ..map_options import map_options
 from ..options import set_option
 from ..recording_options import recording_options
 from ..terminal import progress_bar, warn
 
 if TYPE_CHECKING:
-    from ...recordings.recording import Recording
     from ...recordings.request import RecordingRequest
-    from ...replay.job import Job
+    from ...replay.run import Run
+    from ...replay.window import ReplayWindow
 
 _FILE = click.Path(path_type=Path)
 
@@ -32,6 +34,15 @@ _FILE = click.Path(path_type=Path)
     help="By default, what FILE's name says (.csv, .sigmf-meta), a table on a terminal, or jsonl.",
 )
 @click.option("--plot", type=_FILE, metavar="FILE", help="Draw the results as PNG, PDF or SVG.")
+@map_options
+@click.option("--show", is_flag=True, help="Play it in the live display.")
+@click.option(
+    "--speed",
+    type=click.FloatRange(0.001, 1000),
+    default=1.0,
+    metavar="FACTOR",
+    help="Of --show; 1, the default, is real time.",
+)
 @click.option("--start", "start_s", default=0.0, metavar="SECONDS", help="Skip earlier frames.")
 @click.option("--duration", "duration_s", type=float, metavar="SECONDS", help="Stop after this.")
 @click.option("--align", is_flag=True, help="Find the offset between the recordings.")
@@ -54,6 +65,10 @@ def command(
     output: Path | None,
     format_name: str | None,
     plot: Path | None,
+    save_maps: Path | None,
+    no_cube: bool,
+    show: bool,
+    speed: float,
     start_s: float,
     duration_s: float | None,
     align: bool,
@@ -68,7 +83,8 @@ def command(
     """Find targets in recordings: one report a dwell.
 
     Give CONFIG with --tx and --rx, or a folder that `simulate` or `live --record` wrote. REC is
-    SigMF (pair, collection or archive), .npy, GNU Radio's File Meta, or a headerless file.
+    SigMF, MATLAB, HDF5, NumPy, WAV, text, GNU Radio's File Meta, bare samples, or a stream. A
+    second node, with [bistatic], takes no --tx.
 
     \b
     Examples:
@@ -78,83 +94,90 @@ def command(
           --rx usrp_samples.dat --rx-format sc16
     """
     from ...replay.cluster import ordered_map
-    from ...replay.job import choose_calibration
-    from ...replay.outputs import default_format, input_files, refuse_overwriting, report_writer
-    from ...replay.run import Run
+    from ...replay.frames import Detail
+    from ...replay.job import make_job
+    from ...replay.outputs import default_format, input_files, report_writer
+    from ...replay.run import open_run
     from ...support.files import atomic_output
 
-    job = replace(_job(source, overrides, tx, rx), threads=threads, repeat_tx=repeat_tx)
-    sent, received = job.open()
-    for warning in dict.fromkeys(sent.warnings + received.warnings):
-        warn(warning)
-    calibration = choose_calibration(job.config, received, not no_stored_calibration)
-    job = _aligned(replace(job, calibration=calibration), sent, received, align)
-    run = Run(job, (sent, received), start_s, duration_s, warn)
+    options = {"align": align, "repeat_tx": repeat_tx, "threads": threads}
+    job = make_job(
+        source, overrides, tx, rx, use_stored_calibration=not no_stored_calibration, **options
+    )
+    run = open_run(job, _Terminal(), start_s, duration_s)
     output = None if output == Path("-") else output
     format_name = format_name or default_format(output)
-    inputs = input_files(job, source, (sent, received))
+    inputs = input_files(run, source)
+    _check_outputs(output, {"--plot": plot, "--save-maps": save_maps}, inputs)
 
     with ExitStack() as stack:
-        pictures = []
+        detail, picture, maps, window = Detail.REPORTS, None, None, None
         if plot is not None:
             from ...replay.plot import Plot
+            from ...tracking.geometry import geometry_of
 
-            pictures.append(Plot(plot))
-            refuse_overwriting(plot, inputs)
-            if output is not None and output.resolve() == plot.resolve():
-                raise InputError(f"{plot}: --output and --plot need different files")
+            detail, picture = Detail.LAST_MAP, Plot(plot, geometry_of(job.config))
             plot = stack.enter_context(atomic_output(plot))
-        mapper = stack.enter_context(ordered_map(workers, scheduler))
-        advance = stack.enter_context(progress_bar("Replaying", len(run.frames)))
-        writer = stack.enter_context(
-            report_writer(output, format_name, job, received, run.rx_start, inputs)
-        )
-        summary = run.process(mapper, [writer, *pictures], advance, wants_map=bool(pictures))
-        if plot is not None:
-            pictures[0].save(plot, summary.last_map, summary.last_report)
-    run.conclude(summary)
-    return EXIT_DATA_LOST if summary.lost_frames or summary.cut_short else 0
+        if show:
+            detail, window = Detail.MAPS, stack.enter_context(closing(_window(run, speed)))
+        if save_maps is not None:
+            from ...recordings.maps import MapWriter
+
+            detail = Detail.MAPS if no_cube else Detail.CUBES
+            maps = stack.enter_context(MapWriter(save_maps, job.config))
+        with ExitStack() as outputs:
+            mapper = outputs.enter_context(ordered_map(workers, scheduler))
+            dwells = outputs.enter_context(closing(run.dwells(mapper, detail)))
+            writer = outputs.enter_context(report_writer(output, format_name, run, inputs))
+            last = None
+            for last in dwells:
+                if maps and last.map:
+                    maps.add(last.report, last.map, last.cube)
+                writer.add(last.report)
+                if picture:
+                    picture.add(last.report)
+                if window and not window.closed:
+                    window.add(last)
+                if window and window.closed and not (output or plot or maps):
+                    return 0
+            if picture and plot:
+                picture.save(plot, last and last.map, last and last.report)
+        lost = run.conclude()
+        if window:
+            window.finish(linger=sys.stderr.isatty())
+    return EXIT_DATA_LOST if lost else 0
 
 
-def _job(
-    source: str, overrides: tuple[str, ...], tx: "RecordingRequest", rx: "RecordingRequest"
-) -> "Job":
-    from ...config import load_config, preset_names
-    from ...replay.job import Job, stored_config
+class _Terminal:
+    warn = staticmethod(warn)
 
-    folder = Path(source).expanduser()
-    if folder.is_dir() and not (tx.paths and rx.paths and source.lower() in preset_names()):
-        if not any(folder.glob("radar*")):
-            raise InputError(
-                f"{source}: the folder has no recording named radar; "
-                "give CONFIG --tx REC --rx REC instead"
-            )
-        tx = replace(tx, paths=tx.paths or (str(folder / "tx"),))
-        rx = replace(rx, paths=rx.paths or (str(folder / "radar"),))
-        return Job(
-            stored_config(replace(rx, paths=(str(folder / "radar"),)), overrides), None, tx, rx
-        )
-    if not (tx.paths and rx.paths):
-        raise InputError(f"{source} is not a folder of recordings, so --tx and --rx are needed")
-    return Job(load_config(source, overrides), None, tx, rx)
+    def note(self, message: str) -> None:
+        click.echo(f"otfs-isac: {message}", err=True)
+
+    def progress(
+        self, description: str, total: float | None
+    ) -> AbstractContextManager[Callable[[float], None]]:
+        return progress_bar(description, total)
 
 
-def _aligned(job: "Job", tx: "Recording", rx: "Recording", search: bool) -> "Job":
-    if not search:
-        from ...replay.hints import with_recorded_start
+def _check_outputs(output: Path | None, others: dict[str, Path | None], inputs: list[Path]) -> None:
+    from ...replay.outputs import refuse_overwriting
 
-        job = with_recorded_start(job, tx, rx)
-        if job.offset_samples:
-            warn(
-                f"by their own indices, {rx.name} starts "
-                f"at sample {-job.offset_samples:.10g} of {tx.name}"
-            )
-        return job
-    from ...replay.alignment import Aligner, leading_zeros
+    taken = {output.resolve(): "--output"} if output else {}
+    for flag, path in others.items():
+        if path is not None:
+            refuse_overwriting(path, inputs)
+            if (first := taken.setdefault(path.resolve(), flag)) != flag:
+                raise InputError(f"{path}: {first} and {flag} need different files")
 
-    if not job.repeat_tx:
-        job = replace(job, tx_start=leading_zeros(tx))
-    with progress_bar("Aligning", rx.samples) as advance:
-        alignment = Aligner(job, tx, rx).align(advance)
-    click.echo(f"otfs-isac: {alignment.explanation}", err=True)
-    return replace(job, offset_samples=alignment.offset_samples)
+
+def _window(run: "Run", speed: float) -> "ReplayWindow":
+    from ...display.screen import require_screen
+
+    try:
+        require_screen()
+    except RunError as error:
+        raise RunError(str(error).replace("Add --no-gui", "Use --plot instead")) from None
+    from ...replay.window import ReplayWindow
+
+    return ReplayWindow(run.job.config, run.recordings[-1].name, speed)
