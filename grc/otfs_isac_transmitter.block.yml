@@ -29,6 +29,8 @@ templates:
     from gnuradio import otfs_isac
     from gnuradio.otfs_isac.blocks import companion as otfs_companion
   make: otfs_isac.blocks.transmitter(${config})
+  callbacks:
+  - set_modulation((${config}).link.modulation, (${config}).link.code_rate)
 
 documentation: |-
   Sends packets in link frames, with link.modulation and link.code_rate, which may change while running. The same frames serve the radar. The stream never ends: frames carry scrambled filler while no packet waits. Total power is 1 a sample.

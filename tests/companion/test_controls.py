@@ -28,10 +28,13 @@ def test_scene_threshold_and_modulation_act(compiled, started, wait_until, logge
 
     wait_until(lambda: ranges_m() == [40] and newest(top.statistics).get("snr_db", 0) > 23)
     changes = {"scene.paths.0.snr_db": 16, "scene.targets": [{"range_m": 70, "snr_db": -20}]}
-    top.set_changes(changes)
-    wait_until(lambda: ranges_m() == [70])
+    top.set_changes(changes := changes | {"link.modulation": "16qam", "link.code_rate": "2/3"})
+    wait_until(lambda: ranges_m() == [70] and newest(top.statistics)["code_rate"] == "2/3")
     wait_until(lambda: abs(newest(top.statistics)["snr_db"] - 17) < 2)
-    top.set_changes(changes | {"radar.false_alarm_probability": 1e-99})  # 23.6 dB, and the echo has 19
+    assert newest(top.statistics)["modulation"] == "16qam"
+    top.set_changes(
+        changes | {"radar.false_alarm_probability": 1e-99}
+    )  # 23.6 dB, and the echo has 19
     wait_until(lambda: ranges_m() == [])
     assert logged == []
 

@@ -1,6 +1,6 @@
 """The measurements behind docs/usrp.md, all on the simulated radio.
 
-python -m gnuradio.otfs_isac.evaluate.radio presets | faults | endurance [SECONDS]
+python -m gnuradio.otfs_isac.evaluate.radio presets | faults [PRESET...] | endurance [SECONDS]
 """
 
 import resource
@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 from gnuradio import gr
 
+from ..bindings.radio_blocks import Fault
 from ..blocks.usrp import radio
 from ..config import Config, load_config
 from ..config.calibration import Calibration
@@ -23,6 +24,12 @@ from ..radio.health import summary
 from ..simulation.usrp import SimulatedUhd
 
 Report = dict[str, Any]
+_PRESETS = ("b210", "x310", "n310", "x410")
+_TWO_POINTS = [
+    {"range_m": 24, "velocity_mps": 1.2, "angle_deg": 20, "snr_db": -20},
+    {"range_m": 9, "velocity_mps": -1.5, "angle_deg": -25, "snr_db": -15},
+]
+_FAULTS = 100
 
 
 def slow_config() -> Config:
@@ -123,12 +130,17 @@ def is_right(config: Config, report: Report) -> bool:
     return len(report["detections"]) == len(errors) and bool(np.less(errors, (0.1, 0.25, 1)).all())
 
 
+def _room(preset: str) -> Config:
+    """The preset's leakage, furniture and radio flaws, with two points that stay in place."""
+    return load_config(preset).changed({"scene.targets": _TWO_POINTS, "scene.range_walk": False})
+
+
 def _presets() -> None:
     print("preset: worst range (cells), worst angle (deg), extra detections; right uncalibrated")
-    for preset in ("b210", "x310", "n310", "x410"):
+    for preset in _PRESETS:
         errors, extra, right_without = [], 0, 0
         for unit in (1, 2, 3):
-            config = load_config(preset).changed(
+            config = _room(preset).changed(
                 {"radio.simulated_seed": unit, "scene.seed": unit, "radio.fault_wait_s": 0.002}
             )
             top, device = opened(config)
@@ -142,18 +154,35 @@ def _presets() -> None:
         print(f"{preset}: {cells:.3f}, {degrees:.2f}, {extra}; {right_without} of {len(errors)}")
 
 
-def _faults() -> None:
-    # A B210's overflow lasts 10 ms. An X310's lasts 50 ms, which is most of a dwell.
-    for preset, dwells in (("b210", 110), ("x310", 100)):
-        steady = load_config(preset).changed({"scene.range_walk": False})
+def _faults(presets: list[str]) -> None:
+    for preset in presets or _PRESETS:
+        steady = _room(preset)
+        # An RFNoC radio is away for longer, so it gets fewer a second.
+        overflows, underflows = (12, 12) if preset == "b210" else (8, 3)
         config = steady.changed(
-            {"radio.simulated_overflows_per_s": 8, "radio.simulated_underflows_per_s": 8}
+            {
+                "radio.simulated_overflows_per_s": overflows,
+                "radio.simulated_underflows_per_s": underflows,
+            }
         )
-        calibration = calibrated(*opened(steady), steady)
+        brief = steady.changed({"radio.fault_wait_s": 0.002})
+        calibration = calibrated(*opened(brief), brief)
         top, device = opened(config)
-        frames = dwells * config.radar.frames_per_dwell
-        reports = list(follow(LiveRun(top, device, config, calibration, frames)))
+
+        def end_after_enough(health: dict[str, Any], device: radio = device) -> None:
+            if health["overflows"] + health["underflows"] >= _FAULTS:
+                device.end_streams()
+
+        reports = list(follow(LiveRun(top, device, config, calibration), end_after_enough))
         print(preset, summary(device.health(), len(reports), sum(r["frames"] for r in reports)))
+        assert device.simulator
+        silences_s = [
+            fault.samples / config.waveform.sample_rate_hz
+            for fault in device.simulator.device.history()
+            if fault.fault == Fault.underflow
+        ]
+        median_s, longest_s = np.median(silences_s), max(silences_s)
+        print(f"  silent after an underflow: {median_s:.3f} s, at most {longest_s:.3f}")
         for report in reports:
             if not is_right(config, report):
                 print(
@@ -193,8 +222,8 @@ if __name__ == "__main__":
     match sys.argv[1:]:
         case ["presets"]:
             _presets()
-        case ["faults"]:
-            _faults()
+        case ["faults", *names]:
+            _faults(names)
         case ["endurance", *seconds]:
             _endurance(float(seconds[0]) if seconds else 600)
         case _:

@@ -5,11 +5,14 @@ from functools import cache, partial
 from pathlib import Path
 
 from ...config import Config
+from ...config.calibration import Calibration
 from ...config.scene_layout import link_paths
+from ...live.transceiver import radar_threads
 from ...simulation.closed_loop import link_refusal
 from ..scenes.workloads import record
 from .flowgraphs import run_radar
 from .link_rows import receiver_seconds_a_frame, transmitter_seconds_a_frame
+from .live_run import run_live
 from .rows import (
     Benchmark,
     Measurement,
@@ -19,12 +22,12 @@ from .rows import (
     at_least,
     milliseconds,
 )
-from .timing import physical_cores
 
 _RUN_S = 2.0
 _MOST_RECORDED_SAMPLES = 1 << 26  # Over all antennas
 _FEWEST_RECORDED_SAMPLES = 1 << 17  # On each
 _MOST_DWELLS = 5000  # Their reports are kept
+_LOOP_DELAY_SAMPLES = 0.3  # A radio's is never whole, and that costs the radar time.
 _PLAIN_PATH = {"snr_db": 30.0}
 
 
@@ -50,11 +53,16 @@ def _record_scene(config: Config, folder: Path) -> Path:
     return record(config, max(1, min(wanted, room)), folder / "scene")
 
 
-def _radar(config: Config, folder: Path, threads: int, transmitting: bool) -> Measurement:
+def _radar(config: Config, folder: Path, threads: int, as_live: bool) -> Measurement:
     dwell = config.radar.frames_per_dwell
+    calibration = Calibration.of_loop_delay(config, _LOOP_DELAY_SAMPLES)
     dwells = 1
     while True:
-        seconds, reports = run_radar(config, folder, dwells, threads, transmitting)
+        seconds, reports = (
+            run_live(config, folder, calibration, dwells, threads)
+            if as_live
+            else run_radar(config, folder, dwells, threads)
+        )
         if sum(report["frames"] for report in reports) != dwells * dwell:
             raise WrongResultError("the radar left frames out")
         if seconds > _RUN_S / 2 or dwells == _MOST_DWELLS:
@@ -85,22 +93,22 @@ def _receiver(config: Config, threads: int) -> Measurement:
 
 def capacity_benchmarks(config: Config, folder: Path, threads: int | None) -> list[Benchmark]:
     """The radar sees the configuration's scene, so give that the targets you expect."""
-    cores = len(physical_cores())
-    threads = threads or min(cores, 4)
-    # The simulated air has no loop and needs no calibration, and only one mode can be timed.
+    cores = radar_threads()
+    threads = threads or cores
+    # The simulated air needs no calibration file, and only one mode can be timed.
     config = config.changed(
         {
             "radar.calibration": None,
-            "radar.loop_delay_samples": None,
+            "radar.loop_delay_samples": _LOOP_DELAY_SAMPLES,
             "waveform.mode": "track" if config.waveform.mode == "track" else "search",
         }
     )
     scene = cache(partial(_record_scene, config, folder))
 
-    def radar(transmitting: bool) -> Measurement:
-        if transmitting:
+    def radar(as_live: bool) -> Measurement:
+        if as_live:
             _require_link(config)
-        return _radar(config, scene(), threads, transmitting)
+        return _radar(config, scene(), threads, as_live)
 
     def on(count: int) -> str:
         return f"{count} thread{'s' * (count != 1)}"
@@ -111,7 +119,7 @@ def capacity_benchmarks(config: Config, folder: Path, threads: int | None) -> li
             ("radar", f"Radar, {on(threads)}", partial(radar, False)),
             (
                 "radar_and_transmitter",
-                f"Radar, {on(threads)}, beside the transmitter",
+                f"All of `live`, {on(threads)}",
                 partial(radar, True),
             ),
             ("transmitter", "Transmitter, 1 thread", partial(_transmitter, config)),

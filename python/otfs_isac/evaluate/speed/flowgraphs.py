@@ -17,12 +17,9 @@ _STALL_S = 120
 
 
 def run_radar(
-    config: Config, folder: Path, dwells: int, threads: int, transmitting: bool = False
+    config: Config, folder: Path, dwells: int, threads: int
 ) -> tuple[float, list[Report]]:
-    """The seconds until `dwells` reports are out, with the recordings in a loop, and those reports.
-
-    With `transmitting`, the transmitter makes as many frames meanwhile, as it does on a radio.
-    """
+    """The seconds until `dwells` reports are out, with the recordings in a loop, and those."""
     top, radar, store = gr.top_block(), blocks.radar(config, threads), stock.message_debug()
     tx, rx = config.array.tx, config.array.rx
     for stem, channels, first_input in [("tx", tx, 0), ("radar", rx, tx)]:
@@ -30,18 +27,12 @@ def run_radar(
         for port in range(channels):
             top.connect((source, port), (radar, first_input + port))
     top.msg_connect(radar, "reports", store, "store")
-    samples = dwells * config.radar.frames_per_dwell * config.waveform.frame_samples
-    if transmitting:
-        transmitter, sink = blocks.transmitter(config), stock.null_sink(gr.sizeof_gr_complex)
-        top.connect(transmitter, stock.head(gr.sizeof_gr_complex, samples), sink)
-        for port in range(1, tx):
-            top.connect((transmitter, port), stock.null_sink(gr.sizeof_gr_complex))
 
     start = last_progress = time.perf_counter()
     progress = 0
     top.start()
     try:
-        while store.num_messages() < dwells or (transmitting and sink.nitems_read(0) < samples):
+        while store.num_messages() < dwells:
             time.sleep(_POLL_S)
             if radar.frames_processed() > progress:
                 progress, last_progress = radar.frames_processed(), time.perf_counter()
