@@ -12,6 +12,7 @@ from ..support.messages import from_pmt, to_pmt
 from ..tracking import BeamController, Tracker
 
 _MOST_WAITING = 256
+_SYSTEM = pmt.intern("system")
 
 # GNU Radio crashes if a connected Python block is collected, and holds no reference itself.
 _KEPT: list["_MessageBlock"] = []
@@ -31,11 +32,14 @@ class _MessageBlock(gr.basic_block):
         self.dropped = 0
         self._output = pmt.intern(output)
         self.message_port_register_out(self._output)
-        self._last_frame, self._restarted = -1, False
+        self._last_frame, self._restarted, self._has_run = -1, False, False
         _KEPT.append(self)
 
     def start(self) -> bool:
-        self._restarted = True
+        # Messages outlive a run: a "done" would end this one, and old reports may still come first.
+        while self.nmsgs(_SYSTEM):
+            self.delete_head_nowait(_SYSTEM)
+        self._restarted, self._has_run = self._has_run, True
         return True
 
     def _begins_run(self, report: Any) -> bool:
@@ -44,7 +48,7 @@ class _MessageBlock(gr.basic_block):
         if not isinstance(frame, int):
             return False
         begins = self._restarted and frame <= self._last_frame
-        self._last_frame, self._restarted = frame, False
+        self._last_frame, self._restarted = frame, self._restarted and not begins
         return begins
 
     def _listen(self, name: str, handler: Callable[[Any], None]) -> None:
