@@ -89,6 +89,24 @@ def test_a_broken_row_is_never_passed_over(damage, at, tmp_path):
     assert f"line {at + 2}" in refusal(path)
 
 
+@pytest.mark.parametrize("titles", [[], ["Rate,1920000", "I,Q"]])
+def test_a_broken_first_row_is_no_title(titles, tmp_path):
+    path = saved(tmp_path, "rx.csv", "\n".join([*titles, "about 0.5,0.25", *ROWS]))
+    assert f"line {len(titles) + 1}" in refusal(path)
+    path = saved(tmp_path, "rx.csv", "\n".join([*titles, ",0.25", *ROWS]))
+    assert next(open_recording(path).blocks())[1] == [(0, 1)]
+
+
+@pytest.mark.parametrize(
+    ("silence", "row"), [("0;0", "{};{}"), ("0 0", "{} {}"), ("0", "{}{:+}i"), ("0~0", "{}~{}")]
+)
+def test_silence_at_the_start_hides_no_dialect(silence, row, tmp_path):
+    parts = np.round(np.cos(np.arange(4000.0).reshape(-1, 2) ** 2), 4)
+    rows = "\n".join([silence] * 3000 + [row.format(*pair) for pair in parts])
+    path = saved(tmp_path, "rx.txt", rows if "i" in row else rows.replace(".", ","))
+    np.testing.assert_allclose(open_recording(path).read(3000)[0], parts @ [1, 1j], atol=1e-6)
+
+
 def test_what_text_lacks_is_damage(tmp_path):
     path = saved(tmp_path, "rx.csv", "\n".join([*ROWS[:9], "0.5,", "NaN,1", *ROWS[9:], "0.2"]))
     recording = open_recording(path)

@@ -29,6 +29,8 @@ def datatype_of(name: str, request: RecordingRequest) -> Datatype | None:
 
 
 def read_headerless(blob: Blob, request: RecordingRequest, channels: int) -> list[Dataset]:
+    if not blob.size:
+        raise InputError(f"{blob.name}: it is empty, and so holds no samples")
     datatype, first_byte = datatype_of(blob.name, request), request.header_bytes or 0
     if request.header_bytes is None and (header := unknown_header(blob, datatype)):
         raise InputError(

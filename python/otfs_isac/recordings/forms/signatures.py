@@ -98,9 +98,10 @@ def text_encoding(start: bytes) -> str | None:
         if not text or _CONTROL.search(text):
             continue
         # Samples with an offset can be free of control codes, but have neither lines nor numbers.
-        in_numbers = sum(map(len, re.findall(r"\d[\d.eE+-]*[ij)]*[ \t,;|]+", text))) / len(text)
+        numbers = re.findall(r"[\[(]*[+-]?\d[\d.eE+-]*[ij)\]]*[ \t,;|]+", text)
+        in_numbers = sum(len(number) for number in numbers if len(number) < 64) / len(text)
         has_lines = re.search(r"[\n\r]", text) and len(re.findall(r"[!-~]", text)) > len(text) / 20
-        if (has_lines or in_numbers > 0.6) and text.count("\ufffd") < len(text) / 5:
+        if (has_lines or in_numbers > 0.9) and text.count("\ufffd") < len(text) / 5:
             return encoding
     return None
 

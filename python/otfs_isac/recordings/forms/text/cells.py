@@ -4,13 +4,14 @@ import csv
 import math
 import re
 import unicodedata
+from collections import Counter
 from dataclasses import dataclass
 
 BLANKS = " "
 """As a separator: any run of blanks."""
 MIXED = "mixed"
 """As a separator: any run of blanks, commas, semicolons and brackets, as in (1,2) (3,4)."""
-SEPARATORS = (";", "\t", "|", ",", BLANKS, ":", MIXED)
+_USUAL_SEPARATORS = (";", "\t", "|", ",")
 COMMENT_MARKS = ("#", "%", "//", "!")
 
 # Minus signs, invisible characters, typographic quotes, and a code page's no-break space.
@@ -107,12 +108,13 @@ def likeliest_separator(lines: list[str]) -> str:
         cells = [cell for line in lines for cell in Dialect(separator).split(line) if cell]
         return sum(map(is_number, cells)) / max(1, len(cells))
 
-    shares = {separator: share(separator) for separator in SEPARATORS}
+    marks = Counter(re.findall(r"[^\w\s.,;|+\-()\[\]{}\"']", "".join(lines)))
+    unusual = [mark for mark, _ in marks.most_common(1)]
+    shares = {mark: share(mark) for mark in (*_USUAL_SEPARATORS, BLANKS, *unusual, MIXED)}
     # A column of dates or words lowers the true separator's share, but leaves numbers whole.
-    for separator in SEPARATORS[:4]:
-        if shares[separator] >= 0.3 and all(
-            sum(map(is_number, Dialect(separator).split(line))) >= 2
-            for line in lines[: len(lines) // 2]
-        ):
+    has_words = all(shares[mark] < 1 for mark in (BLANKS, *unusual))
+    for separator in _USUAL_SEPARATORS if has_words else ():
+        numbers = (sum(map(is_number, Dialect(separator).split(line))) for line in lines)
+        if shares[separator] >= 0.3 and sum(count >= 2 for count in numbers) > len(lines) / 2:
             return separator
     return max(shares, key=lambda separator: shares[separator])

@@ -21,8 +21,10 @@ from .table import Table, find_table
 _BATCH_CHARACTERS = 2**18
 _LONGEST_ROW = 2**16
 """In characters. A longer line holds a whole channel."""
+_MOST_COLUMNS = 2 * MAX_CHANNELS + 8
 _TABLE_LINES = 2048
 _FOOTER_LINES = 64
+_PROBES, _PROBE_LINES = 8, 32
 
 
 def read_text(blob: Blob, request: RecordingRequest) -> Dataset:
@@ -35,7 +37,9 @@ def read_text(blob: Blob, request: RecordingRequest) -> Dataset:
         opening: list[str] = []
         while len(opening) < _TABLE_LINES and (batch := next(batches, None)):
             opening += batch
-        table = find_table(blob.name, opening[:_TABLE_LINES], request)
+        table = find_table(
+            blob.name, opening[:_TABLE_LINES], _further_lines(blob, encoding), request
+        )
         reader = _RowReader(blob.name, table)
         pieces = reader.read(opening[table.first_row :], batches)
         if table.pairing:
@@ -47,12 +51,22 @@ def read_text(blob: Blob, request: RecordingRequest) -> Dataset:
     return dataset
 
 
+def _further_lines(blob: Blob, encoding: str) -> list[str]:
+    """A few whole lines from each of several places."""
+    mark = blob.read(0, {"utf-16": 2, "utf-32": 4}.get(encoding, 0))
+    lines: list[str] = []
+    for place in range(1, _PROBES if blob.size > OPENING_BYTES else 0):
+        raw = mark + blob.read(blob.size * place // _PROBES // 4 * 4, OPENING_BYTES)
+        lines += tidy(raw.decode(encoding, "replace")).splitlines()[1:-1][:_PROBE_LINES]
+    return [line for line in lines if line.strip() and not is_comment(line)]
+
+
 def _batches(blob: Blob, file: io.TextIOWrapper) -> Iterator[list[str]]:
     first = True
     while text := file.read(_BATCH_CHARACTERS):
         text += file.readline(_LONGEST_ROW + 1)
         lines = tidy(text).removesuffix("\n").split("\n")
-        if _is_across(lines):
+        if _is_across(lines, is_whole=first and len(text) < _BATCH_CHARACTERS):
             if not first or blob.size > MAX_PIECE_BYTES:
                 raise InputError(
                     f"{blob.name}: a line is too long. A channel on each line is read only from "
@@ -64,10 +78,12 @@ def _batches(blob: Blob, file: io.TextIOWrapper) -> Iterator[list[str]]:
         yield lines
 
 
-def _is_across(lines: list[str]) -> bool:
-    """Whether a line has more numbers than a row of all the channels could."""
+def _is_across(lines: list[str], is_whole: bool) -> bool:
+    """Whether a line has more numbers than all the channels could, or far more than a column."""
     longest = max(lines, key=len)
-    return len(longest) > _LONGEST_ROW or len(re.findall(r"[,;\s|]+", longest)) > 4 * MAX_CHANNELS
+    cells = len(re.findall(r"\d[ij)\]\"]*[,;\s|]", longest))
+    most = min(_MOST_COLUMNS, 8 * len(lines) + 8) if is_whole else _MOST_COLUMNS
+    return len(longest) > _LONGEST_ROW or cells > most
 
 
 def _transposed(source: str, text: str) -> Iterator[list[str]]:

@@ -38,16 +38,23 @@ class Table:
     warnings: list[str]
 
 
-def find_table(source: str, lines: list[str], request: RecordingRequest) -> Table:
+def find_table(
+    source: str, lines: list[str], further: list[str], request: RecordingRequest
+) -> Table:
+    """`further` are lines from deeper in the file, since silence shows nothing of a dialect."""
     body = [
         (at, line)
         for at, line in enumerate(lines)
         if re.search(r"\d", line) and not is_comment(line)
     ]
     later = [line for _, line in body[len(body) // 2 :]]
-    dialect = Dialect(likeliest_separator(later[:_LINES_FOR_SEPARATOR]))
+    dialect = Dialect(likeliest_separator((further[::4] + later)[:_LINES_FOR_SEPARATOR]))
     given = DECIMAL_MARKS.get(request.decimal or "")
-    if given == "," and dialect.separator == "," and not any('"' in line for line in later):
+    if (
+        given == ","
+        and dialect.separator == ","
+        and not any('"' in line for line in later + further)
+    ):
         dialect = replace(dialect, in_two_cells=True)
     width, numeric = _shape(source, [dialect.split(line) for line in later])
     rows = {
@@ -55,13 +62,15 @@ def find_table(source: str, lines: list[str], request: RecordingRequest) -> Tabl
         for at, line in enumerate(lines)
         if not is_comment(line) and any(cells := dialect.split(line))
     }
-    fitting = {
-        at: cells
-        for at, cells in rows.items()
-        if len(cells) == width and all(is_number(cells[column]) for column in numeric)
-    }
+
+    def fits(cells: list[str]) -> bool:
+        return len(cells) == width and all(is_number(cells[column]) for column in numeric)
+
+    fitting = {at: cells for at, cells in rows.items() if fits(cells)}
     first_row, warnings = _first_row(source, rows, fitting, numeric)
     samples = [cells for at, cells in fitting.items() if at >= first_row]
+    in_order = len(samples)
+    samples += filter(fits, map(dialect.split, further))
     names = _names(lines[:first_row], dialect, width, numeric)
     if given is None and dialect.separator == "," and not any(names):
         _refuse_split_numbers(source, samples, numeric, request)
@@ -69,12 +78,13 @@ def find_table(source: str, lines: list[str], request: RecordingRequest) -> Tabl
     dialect = replace(dialect, mark=mark)
 
     parsed = [[number(cells[column], mark) for column in numeric] for cells in samples]
-    values = np.array([row for row in parsed if None not in row]).reshape(-1, len(numeric))
+    values = np.array([row for row in parsed[:in_order] if None not in row])
+    values = values.reshape(-1, len(numeric))
     columns = dict(zip(numeric, values.T, strict=True))
     axes = [column for column in numeric if _is_axis(columns[column], names[column])]
     usable = [column for column in numeric if column not in axes]
     pairing = None
-    if values.dtype.kind != "c":
+    if not any(isinstance(value, complex) for row in parsed for value in row):
         pairing = Pairing.requested(request, source, names, usable) or Pairing(
             _by_name(names, numeric)
             or _by_name(names, usable)
@@ -110,17 +120,33 @@ def _first_row(
     above, width = [rows[at] for at in order[:start]], len(rows[first])
     headers = [cells for cells in above if len(cells) == width and not any(map(is_number, cells))]
     below_header = above.index(headers[-1]) + 1 if headers else 0
+    under_names = bool(headers) and any(_words(name) & _Q_WORDS for name in headers[-1])
     for at in order[below_header:start]:
         cells = rows[at]
+        if len(cells) == width and _is_damaged_row(cells, numeric, under_names):
+            return at, []  # Reading it will say what is wrong.
         if len(cells) > numeric[0] and is_number(cells[numeric[0]]) and is_number(cells[0]):
-            if headers or len(cells) == width:
-                return at, []  # It is a row, and reading it will say what is wrong.
+            if headers:
+                return at, []
             warnings.append(f"{source}: line {at + 1} is taken for a title, and not for samples")
     later = [fitting[at][c] for at in order[start + 1 :] if at in fitting for c in numeric]
-    labels = [str(column) for column in range(len(rows[first]))]
-    if rows[first] == labels and later and not any(c.lstrip("+-").isdigit() for c in later):
-        first += 1  # The labels that pandas gives to columns without names
+    if _are_labels(rows[first]) and later and not any(c.lstrip("+-").isdigit() for c in later):
+        first += 1
     return first, warnings[:1]
+
+
+def _are_labels(cells: list[str]) -> bool:
+    """Those that pandas gives to columns without names, after its index."""
+    return cells == [str(column) for column in range(len(cells))]
+
+
+def _is_damaged_row(cells: list[str], numeric: list[int], under_names: bool) -> bool:
+    """As against a setting, such as Rate,1e6, whose first cell is a name."""
+    lead = cells[numeric[0]]
+    if not lead:
+        return not _are_labels(cells[numeric[0] + 1 :])
+    has_number = any(is_number(cells[column]) for column in numeric)
+    return has_number and bool(under_names or is_number(lead) or re.search(r"(^|\W)\d", lead))
 
 
 def _names(titles: list[str], dialect: Dialect, width: int, numeric: list[int]) -> list[str]:
