@@ -110,9 +110,10 @@ def test_a_floor_that_something_raises_is_warned_of(make, rng, cause):
     if cause == "interferer":
         rx += np.outer([10, 10j], air.noise(rng, rx.shape[1]))
     warnings = Radar(config)(tx, rx)[0]["warnings"]
-    assert ["raises the floor" in warning for warning in warnings] == (
-        [True] if cause in ("far echo", "interferer") else []
+    assert sum("raises the floor" in warning for warning in warnings) == (
+        cause in ("far echo", "interferer")
     )
+    assert len(warnings) == {"far echo": 2, "interferer": 1}.get(cause, 0)
 
 
 @pytest.mark.parametrize("snr_db", [-8, 5, 25])

@@ -49,6 +49,8 @@ struct OTFS_ISAC_API RadarSettings {
     double object_size_m = 1;
     double object_speed_mps = 4;
     FrontEndSettings front_end = {};
+    /// Scales the work that a dwell's refinement may take. 0 leaves only the first stage.
+    double refinement_budget = 1;
 
     double range_per_sample_m() const { return speed_of_light_mps / (2 * waveform.sample_rate_hz); }
     double max_delay_samples() const { return max_range_m / range_per_sample_m(); }

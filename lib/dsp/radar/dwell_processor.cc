@@ -3,9 +3,9 @@
 #include "dsp/radar/objects/object_grouper.h"
 #include "dsp/radar/reference_methods/reference_methods.h"
 #include "dsp/radar/refinement/coherent_detector.h"
+#include "dsp/radar/refinement/residuals/dwell_observation.h"
+#include "dsp/radar/refinement/residuals/frame_observation.h"
 #include "dsp/radar/report_writer.h"
-#include "dsp/radar/sounding/dwell_observation.h"
-#include "dsp/radar/sounding/frame_observation.h"
 
 #include <cmath>
 
@@ -48,7 +48,7 @@ struct DwellProcessor::Parts {
           detector(make_detector(settings, observation->grid(), pool)), writer(settings),
           grouper(settings)
     {
-        findings.echoes.reserve(CoherentDetector::slots(settings));
+        findings.echoes.reserve(3 * CoherentDetector::slots(settings));
         map.power.reserve(observation->grid().cells());
     }
 
@@ -88,11 +88,11 @@ void DwellProcessor::finish(const std::vector<bool>& live_receivers, const cf64*
     auto& [settings, array, observation, detector, writer, grouper, samples, noise_power, findings,
            map] = *d_parts;
     report.beamformed = false;
-    report.target_limit_hit = false;
+    report.target_limit_hit = report.refinement_limit_hit = false;
     report.detections.reserve(settings.max_targets);
     report.detections.clear();
     findings.echoes.clear();
-    findings.limit_hit = findings.interfered = false;
+    findings.limit_hit = findings.budget_hit = findings.interfered = false;
     findings.map = nullptr;
     noise_power = 0;
     findings.grid = observation->grid();

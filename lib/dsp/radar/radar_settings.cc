@@ -66,8 +66,13 @@ void RadarSettings::validate() const
                    aperture(arrays.tx_positions_wavelengths) +
                        aperture(arrays.rx_positions_wavelengths),
                    0, max_aperture_wavelengths);
+    // A dwell's frames are correlated as one stream, which needs no prefix.
+    const size_t reach = frames_per_dwell > 1
+                             ? std::max(waveform.prefix_samples, waveform.body_samples)
+                             : waveform.prefix_samples;
     require_within("radar.max_range_m", max_range_m, 0,
-                   (double(waveform.prefix_samples) + 0.5) * range_per_sample_m());
+                   (double(reach) + 0.5) * range_per_sample_m());
+    require_within("radar.refinement_budget", refinement_budget, 0, 1000);
     require_within("radar.max_speed_mps", max_speed_mps, 0, unit_speed_mps() / 2 * (1 + 1e-9));
     require_within("radar.false_alarm_probability", false_alarm_probability, 1e-300, 1);
     require_within("radar.cfar_guard_cells", double(cfar.guard_cells), 0, 256);

@@ -19,6 +19,7 @@ struct Report {
     double time_s = 0;  ///< When `frame` starts
     bool beamformed = false;
     bool target_limit_hit = false;
+    bool refinement_limit_hit = false; ///< Some detections are the first stage's, unrefined
     std::vector<Detection> detections; ///< Strongest first
     std::vector<Object> objects;       ///< Strongest first
     std::vector<std::string> warnings;
@@ -34,6 +35,7 @@ struct Report {
         field("objects", objects);
         field("beamformed", beamformed);
         field("target_limit_hit", target_limit_hit);
+        field("refinement_limit_hit", refinement_limit_hit);
         field("warnings", warnings);
         field("front_end", front_end);
     }

@@ -73,6 +73,7 @@ void ReportWriter::write_detections(Findings& findings, const Observation& obser
         findings.echoes.begin(), findings.echoes.end(),
         [](const auto& one, const auto& other) { return one.energy_ratio > other.energy_ratio; });
     report.target_limit_hit = findings.limit_hit;
+    report.refinement_limit_hit = findings.budget_hit;
     double fastest_mps = 0;
     for (Echo& echo : findings.echoes) {
         bound_missing_deviations(echo, observation.grid(), array);

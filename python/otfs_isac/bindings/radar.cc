@@ -150,6 +150,7 @@ PYBIND11_MODULE(radar, module)
              "cell_dynamic_range_db"_a, "object_size_m"_a, "object_speed_mps"_a)
         .def("enable_front_end",
              [](RadarSettings& self, bool enabled) { self.front_end.enabled = enabled; })
+        .def_readwrite("refinement_budget", &RadarSettings::refinement_budget)
         .def("range_walk_speed_mps", &RadarSettings::range_walk_speed_mps);
     py::class_<LockedRadar>(module, "Radar")
         .def(py::init<const RadarSettings&>())

@@ -28,6 +28,7 @@ class ChannelCalibration:
     ) -> None: ...
 
 class RadarSettings:
+    refinement_budget: float
     def __init__(
         self,
         waveform: Waveform,

@@ -23,7 +23,11 @@ class RadarConfig(Section):
         choices=("coherent", "paper", "fft"),
     )
     max_range_m: float | None = key(
-        "Farthest range searched.", None, above=0, default_doc="all that the prefix allows"
+        "Farthest range searched. A dwell of several frames may reach past the prefix, up to the "
+        "length of a body.",
+        None,
+        above=0,
+        default_doc="all that the prefix allows",
     )
     max_speed_mps: float | None = key(
         "Highest radial speed searched.",
@@ -66,6 +70,14 @@ class RadarConfig(Section):
         maximum=200,
         default_doc="25 with a calibration or static removal, otherwise no limit",
     )
+    refinement_budget: float = key(
+        "Scales the work that `coherent` may spend on fitting echoes off the grid. When that runs "
+        "out, the first stage's detections are kept, and `refinement_limit_hit` says so. 0 fits "
+        "nothing.",
+        1.0,
+        minimum=0,
+        maximum=1000,
+    )
     frames_per_dwell: int = key("Frames integrated coherently.", 1, minimum=1, maximum=65536)
     remove_static: bool = key(
         "Remove leakage and fixed reflectors, and with them whatever moves slower than about one "
@@ -105,8 +117,14 @@ class RadarConfig(Section):
 
     def range_span_m(self, waveform: WaveformConfig) -> float:
         """`max_range_m`, or its default."""
-        allowed_m = waveform.prefix_samples * waveform.range_per_sample_m
-        return allowed_m if self.max_range_m is None else min(self.max_range_m, allowed_m)
+        if self.max_range_m is None:
+            return waveform.prefix_samples * waveform.range_per_sample_m
+        return min(self.max_range_m, self._allowed_range_m(waveform))
+
+    def _allowed_range_m(self, waveform: WaveformConfig) -> float:
+        """A dwell's frames are correlated as one stream, which needs no prefix."""
+        samples = waveform.body_samples if self.frames_per_dwell > 1 else waveform.prefix_samples
+        return samples * waveform.range_per_sample_m
 
     def speed_span_mps(self, waveform: WaveformConfig) -> float:
         """`max_speed_mps`, or its default."""
@@ -124,13 +142,16 @@ class RadarConfig(Section):
 
     def validate(self, config: "Config") -> None:
         waveform = config.waveform
-        allowed_m = waveform.prefix_samples * waveform.range_per_sample_m
+        allowed_m = self._allowed_range_m(waveform)
         # The slack admits the limit rounded up, or worked out with c = 3e8.
         slack_m = max(1e-3 * allowed_m, waveform.range_per_sample_m / 2)
         if self.max_range_m is not None and self.max_range_m > allowed_m + slack_m:
+            limit = f"waveform.prefix_samples = {waveform.prefix_samples}"
+            if self.frames_per_dwell > 1:
+                limit = f"a frame's body of {waveform.body_samples} samples"
             raise InputError(
-                f"radar.max_range_m is {self.max_range_m:g}, but waveform.prefix_samples = "
-                f"{waveform.prefix_samples} allows at most {allowed_m:.1f}"
+                f"radar.max_range_m is {self.max_range_m:g}, but {limit} allows at most "
+                f"{allowed_m:.1f}"
             )
         if self.speed_span_mps(waveform) > _nyquist_speed_mps(waveform):
             raise InputError(

@@ -73,6 +73,7 @@ def radar_settings(
         object_size_m=radar.object_size_m,
         object_speed_mps=radar.object_speed_mps,
     )
+    settings.refinement_budget = radar.refinement_budget
     if config.front_end.enabled is not None:
         settings.enable_front_end(config.front_end.enabled)
     return settings

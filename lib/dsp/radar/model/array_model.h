@@ -23,6 +23,7 @@ public:
     size_t tx() const { return d_tx_positions.size(); }
     size_t rx() const { return d_rx_positions.size(); }
     size_t live_rx() const { return d_live_rx; }
+    bool is_live(size_t rx) const { return d_rx_alive[rx]; }
     const cf64* gram() const { return d_gram.data(); }
     double sent_energy() const { return d_sent_energy; }
     bool beamformed() const { return d_beamformed; }

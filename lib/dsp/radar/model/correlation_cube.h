@@ -27,6 +27,8 @@ struct CellGrid {
     double rows_per_cell = 1;
     /// Rows nearer to zero Doppler than this many bins were emptied by static removal.
     double blind_bins = 0;
+    /// Whether so many frames are missing that a peak has lobes along Doppler as high as itself.
+    bool has_gaps = false;
 
     size_t cells() const { return rows * columns; }
     /// How far a Doppler in cycles a sample is from zero, over the half width of the blind rows.

@@ -36,6 +36,7 @@ struct Findings {
     std::vector<Echo>
         echoes; ///< Cleared before each dwell, with room for a few more than max_targets
     bool limit_hit = false;
+    bool budget_hit = false; ///< Some echoes are the first stage's, for want of work to refine them
     /// Something that was not cancelled raises the floor in its own direction.
     bool interfered = false;
     /// The detector's map, [row][column] of `grid`, scaled so that its floor is near 1.

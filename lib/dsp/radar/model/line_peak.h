@@ -14,6 +14,9 @@ inline size_t wrapped(ptrdiff_t index, size_t size)
     return size_t((index % count + count) % count);
 }
 
+/// A bound on an untapered peak's amplitude so many cells from it.
+inline double sinc_envelope(double cells) { return 1 / std::max(1.0, pi * std::abs(cells)); }
+
 struct LinePeak {
     double offset = 0;
     double gain = 0; ///< Its power over entry 0's

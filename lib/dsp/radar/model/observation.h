@@ -30,6 +30,14 @@ using Profile = std::array<cf32, 2 * profile_reach + 1>;
 /// Entry k is the product of a signal k samples later with the signal itself.
 using Autocorrelation = std::array<cf32, 2 * profile_reach + 1>;
 
+/// Work, in units of one Gauss-Newton step of one echo.
+struct Workload {
+    double search = 0;    ///< Of one search of the residual
+    double allowance = 0; ///< For all the refinement of a dwell
+};
+
+class SpreadEchoes;
+
 /// What one dwell received, less the echoes subtracted so far: the residual.
 ///
 /// Echoes live in numbered slots. Inner products conjugate their first argument, and are scaled as
@@ -58,10 +66,30 @@ public:
     virtual const CorrelationCube& correlate() = 0;
     /// The first of those since prepare(). It lasts until the next dwell is prepared.
     virtual const CorrelationCube& first_cube() const = 0;
-    /// The residual's power per sample, but no less than least_noise_power().
+    /// The power per sample of noise, and of what spreads like it. No less than
+    /// least_noise_power().
     virtual double noise_power() = 0;
     /// What rounding leaves of a noise-free echo has structure, so no floor may be lower than this.
     virtual double least_noise_power() const = 0;
+
+    /// On any scale: only for telling which of two fits leaves less.
+    virtual double residual_energy() = 0;
+
+    /// The residual as the first stage sees it, and the share of a point's energy that it shows.
+    struct Survey {
+        const CorrelationCube& cube;
+        double gain;
+    };
+    /// Whether the survey is tapered and free of data sidelobes. If not, it is correlate().
+    virtual bool is_sounded() const = 0;
+    /// Valid until the next call, or the next correlate().
+    virtual Survey survey() = 0;
+    /// A bound on a point's amplitude in the survey, relative to its peak, this far from it.
+    virtual double survey_sidelobe(double delay, double doppler) const = 0;
+
+    virtual Workload workload() const = 0;
+    /// Null where only points can be fitted.
+    virtual SpreadEchoes* spread_echoes() { return nullptr; }
 
     /// How many of the terms are modelled.
     virtual size_t terms() const = 0;

@@ -1,183 +1,267 @@
 #include "dsp/radar/refinement/coherent_detector.h"
 
-#include <algorithm>
-#include <cmath>
+#include "dsp/radar/refinement/delay_taps.h"
+#include "dsp/radar/refinement/limits.h"
+#include "dsp/radar/refinement/residuals/spread_echoes.h"
+
+#include <numeric>
+#include <utility>
 
 namespace gr::otfs_isac::dsp {
 namespace {
 
-constexpr int max_rounds = 10;
-// Interpolation in the cube sees at least this share of a peak: before its angle is refined, after.
-constexpr double plane_share = 0.62;
-constexpr double refined_share = 0.78;
-// An echo this many times the threshold has sidelobes that could hide or fake another.
-constexpr double masking_ratio = 8;
-// A peak must stand this far above a stronger one's sidelobe envelope, in amplitude.
-constexpr double sidelobe_margin = 1.5;
-// Beside an echo this many times stronger, a peak is also compared with its Doppler ridge.
-constexpr double ridge_ratio = 100;
-// Nearer than this, the ridge may be no more than what a close pair leaves.
-constexpr double least_ridge_cells = 2.5;
-// Drift and phase noise leave most in static removal's notch, where no training cells lie.
-constexpr double notch_penalty = 5;
-// Noise gives all directions the same floor, within a factor of about three.
-constexpr double interfered_contrast = 10;
-// What an echo above this SNR leaves after cancellation can raise the floor as well.
-constexpr double cancelled_snr = 1000;
-constexpr double many_cells = 1e6;
+constexpr int max_surveys = 3;
+// A fit does not explain its place if a peak with this share of its energy is left beside it.
+constexpr double unexplained_share = 0.01;
+
+void append(const Echo& echo, Findings& findings)
+{
+    if (findings.echoes.size() < findings.echoes.capacity()) {
+        findings.echoes.push_back(echo);
+    } else {
+        findings.limit_hit = true;
+    }
+}
 
 } // namespace
 
 CoherentDetector::CoherentDetector(const RadarSettings& settings, const CellGrid& grid,
                                    ThreadPool& pool)
-    : d_search(settings, grid, pool), d_fit(slots(settings)), d_merger(settings, slots(settings)),
-      d_map(grid.cells())
+    : d_first_stage(settings, grid, slots(settings), pool),
+      d_refinement(settings, grid, slots(settings), pool), d_map(grid.cells())
 {
-    d_taken.reserve(4 * slots(settings));
+    d_doubted.reserve(slots(settings));
+    d_unreported.reserve(slots(settings));
+    d_parts.reserve(slots(settings));
 }
 
 void CoherentDetector::detect(const Dwell& dwell, Findings& findings)
 {
-    d_search.aim(dwell.array);
-    d_fit.start(dwell.observation, dwell.array);
-    d_ratio = peak_threshold(dwell.false_alarm_probability, d_search.angle_cells(), many_cells);
-    bool again = true;
-    for (int round = 0; again && round < max_rounds; ++round) {
-        const CorrelationCube& cube = dwell.observation.correlate();
-        const auto& nominated =
-            d_search.nominate(cube, d_ratio, dwell.observation.least_noise_power());
-        if (round == 0) {
-            d_map = d_search.map();
-        }
-        again = subtract_peaks(dwell, nominated);
+    Observation& observation = dwell.observation;
+    // A single frame's floor is its data sidelobes, until the strong echoes have been cancelled.
+    Peaks* left = observation.is_sounded() ? &d_first_stage.detect(dwell) : nullptr;
+    if (left != nullptr) {
+        d_map = d_first_stage.map();
     }
-    report(dwell, findings);
-    // Echoes that were subtracted after the last search are still in its floors.
-    findings.interfered = findings.interfered && !again;
-}
+    const bool ended = d_refinement.run(dwell, left == nullptr ? &d_map : nullptr);
+    const double noise = observation.noise_power();
+    findings.budget_hit = d_refinement.budget_hit();
+    findings.interfered = d_refinement.is_interfered(dwell);
 
-bool CoherentDetector::is_sidelobe(const PeakSearch::Peak& peak) const
-{
-    double sidelobes = 0;
-    for (const PeakSearch::Peak& taken : d_taken) {
-        const double bound = d_fit.overlap(taken.position, peak.position);
-        sidelobes = std::max(sidelobes, taken.power * bound * bound);
-    }
-    return peak.power < sidelobe_margin * sidelobe_margin * sidelobes;
-}
-
-void CoherentDetector::mask(const PeakSearch::Peak& peak)
-{
-    if (d_taken.size() < d_taken.capacity()) {
-        d_taken.push_back(peak);
-    }
-}
-
-double CoherentDetector::threshold_at(const Dwell& dwell, const PeakSearch::Peak& peak)
-{
-    const Floor floor = d_search.floor(peak.position);
-    if (floor.cells == 0) {
-        return d_ratio * dwell.observation.noise_power();
-    }
-    double level = std::max(floor.level, dwell.observation.least_noise_power());
-    const auto& components = d_fit.components();
-    if (std::any_of(components.begin(), components.end(), [&](const Component& other) {
-            const Separation apart = d_fit.separation(other.position(), peak.position);
-            return other.energy() > ridge_ratio * peak.power && std::abs(apart.delay) < 0.5 &&
-                   apart.sine < 0.5 && apart.doppler > least_ridge_cells;
-        })) {
-        const double ridge = d_search.doppler_ridge(peak.position);
-        level = ridge > 2 * level ? ridge : level;
-    }
-    if (dwell.observation.grid().over_notch(peak.position[term::doppler]) < 1) {
-        level *= notch_penalty;
-    }
-    return level *
-           peak_threshold(dwell.false_alarm_probability, d_search.angle_cells(), floor.cells);
-}
-
-bool CoherentDetector::subtract_peaks(const Dwell& dwell,
-                                      const std::vector<PeakSearch::Peak>& nominated)
-{
-    d_taken.clear();
-    d_ran_out = false;
-    bool added = false;
-    d_fit.mark_searched();
-    for (const PeakSearch::Peak& coarse : nominated) {
-        if (d_ran_out || is_sidelobe(coarse)) {
-            continue;
-        }
-        const PeakSearch::Peak in_plane = d_search.refine(coarse);
-        if (in_plane.power < plane_share * d_ratio * coarse.floor) {
-            continue;
-        }
-        for (const PeakSearch::Peak& peak : d_search.angle_peaks(in_plane, plane_share * d_ratio)) {
-            if (is_sidelobe(peak)) {
-                continue;
-            }
-            const double threshold = threshold_at(dwell, peak);
-            if (peak.power < refined_share * threshold) {
-                continue;
-            }
-            if (d_merger.is_flaw(d_fit, peak.position, peak.power)) {
-                mask(peak);
-                continue;
-            }
-            if (EchoMerger::absorb_if_filtered(d_fit, dwell.observation, peak.position, peak.power,
-                                               threshold / d_ratio)) {
-                mask(peak);
-                added = true;
-                continue;
-            }
-            if (d_fit.full()) {
-                d_ran_out = true;
-                break;
-            }
-            if (d_fit.add(d_search.refine_angle(peak).position, threshold)) {
-                mask(peak);
-                added = true;
-            }
-        }
-    }
-    if (!added) {
-        return false;
-    }
-    d_fit.settle();
-    const double noise_threshold = d_ratio * dwell.observation.noise_power();
-    const auto& components = d_fit.components();
-    return std::any_of(components.begin(), components.end(), [&](const Component& component) {
-        return component.fresh &&
-               component.energy() > masking_ratio * std::min(component.threshold, noise_threshold);
-    });
-}
-
-void CoherentDetector::report(const Dwell& dwell, Findings& findings)
-{
-    const double noise = dwell.observation.noise_power();
-    for (const EchoMerger::Target& target :
-         d_merger.targets(d_fit, dwell.observation, dwell.array)) {
-        // The local floor is the noisier estimate, so it counts only where it is clearly higher.
-        const Floor local = d_search.floor(target.position);
-        const bool raised = !target.strongest->fresh && local.cells > 0 &&
-                            local.level > noise * (1 + 4 / std::sqrt(local.cells));
-        const auto deviation = [&](size_t parameter) {
-            return std::sqrt(target.strongest->variance[parameter] *
-                             (raised ? local.level : noise));
+    SpreadEchoes* spread = observation.spread_echoes();
+    const bool subtracted =
+        !d_refinement.fit().components().empty() || (spread != nullptr && spread->size() > 0);
+    bool stale = put_back_crowded(dwell, ended) || (observation.is_sounded() ? subtracted : !ended);
+    for (int survey = 1; stale; ++survey) {
+        left = &d_first_stage.detect(dwell);
+        const auto is_leftover = [&](const FirstStage::Peak& peak) {
+            return d_refinement.leftovers().cover_in_survey(observation, peak.position,
+                                                            peak.energy);
         };
-        findings.echoes.push_back({target.position[term::delay], target.position[term::doppler],
-                                   target.position[term::sine], target.energy / noise,
-                                   target.strongest->shaped ? 0 : deviation(term::delay),
-                                   deviation(term::doppler), deviation(term::sine)});
+        left->erase(std::remove_if(left->begin(), left->end(), is_leftover), left->end());
+        stale = survey < max_surveys && put_back_unexplained(dwell, *left);
     }
-    const double cancelled_energy = cancelled_snr * noise * dwell.observation.integrated_samples() *
-                                    double(dwell.array.live_rx());
-    findings.interfered =
-        d_search.floor_contrast() > interfered_contrast && dwell.array.live_rx() > 1 &&
-        std::all_of(d_fit.components().begin(), d_fit.components().end(),
-                    [&](const auto& echo) { return echo.energy() < cancelled_energy; });
-    findings.limit_hit = d_ran_out;
+
+    report_points(dwell, noise, findings);
+    report_spread(dwell, findings);
+    if (left != nullptr) {
+        report_left(*left, noise, findings);
+    }
     findings.map = d_map.data();
-    findings.grid = dwell.observation.grid();
+    findings.grid = observation.grid();
+}
+
+bool CoherentDetector::are_neighbours(const Position& one, const Position& other)
+{
+    const Separation apart = d_refinement.fit().separation(one, other);
+    return std::max(std::abs(apart.delay), apart.doppler) < limits::neighbour_cells;
+}
+
+// A fit that was cut short has not shown that the points of one cell are more than array errors.
+bool CoherentDetector::put_back_crowded(const Dwell& dwell, bool ended)
+{
+    const EchoFit& fit = d_refinement.fit();
+    const size_t most =
+        !ended && dwell.observation.is_sounded()
+            ? 1
+            : std::max(limits::most_in_cell, dwell.array.tx() * dwell.array.rx() / 4);
+    d_doubted.clear();
+    for (const Component& component : fit.components()) {
+        const auto shares_cell = [&](const Component& other) {
+            const Separation apart = fit.separation(component.position(), other.position());
+            return std::max(std::abs(apart.delay), apart.doppler) < 1;
+        };
+        d_doubted.push_back(size_t(std::count_if(fit.components().begin(), fit.components().end(),
+                                                 shares_cell)) > most);
+    }
+    return put_back_doubted();
+}
+
+bool CoherentDetector::put_back_unexplained(const Dwell& dwell, const Peaks& left)
+{
+    EchoFit& fit = d_refinement.fit();
+    // An echo may also be no more than a sidelobe of what is left.
+    const auto is_doubted = [&](const Position& position, double energy,
+                                const FirstStage::Peak& peak) {
+        return energy < peak.energy * (are_neighbours(position, peak.position)
+                                           ? 1 / unexplained_share
+                                           : std::pow(2 * fit.overlap(position, peak.position), 2));
+    };
+    d_doubted.clear();
+    for (const Component& component : fit.components()) {
+        d_doubted.push_back(
+            std::any_of(left.begin(), left.end(), [&](const FirstStage::Peak& peak) {
+                return is_doubted(component.position(), component.energy(), peak);
+            }));
+    }
+    bool changed = put_back_doubted();
+    SpreadEchoes* spread = dwell.observation.spread_echoes();
+    for (size_t index = spread != nullptr ? spread->size() : 0; index-- > 0;) {
+        if (std::any_of(left.begin(), left.end(), [&](const FirstStage::Peak& peak) {
+                Position position = spread->position(index);
+                position[term::doppler] = peak.position[term::doppler];
+                const double energy = spread->energy(index, position[term::doppler]);
+                return are_neighbours(position, peak.position) && energy > peak.energy &&
+                       is_doubted(position, energy, peak);
+            })) {
+            spread->remove(index);
+            changed = true;
+        }
+    }
+    return changed;
+}
+
+// Neighbours were fitted together, so they go together.
+bool CoherentDetector::put_back_doubted()
+{
+    EchoFit& fit = d_refinement.fit();
+    const std::vector<Component>& components = fit.components();
+    for (bool grew = true; std::exchange(grew, false);) {
+        for (size_t one = 0; one < components.size(); ++one) {
+            for (size_t other = 0; d_doubted[one] && other < components.size(); ++other) {
+                if (!d_doubted[other] &&
+                    are_neighbours(components[one].position(), components[other].position())) {
+                    d_doubted[other] = grew = true;
+                }
+            }
+        }
+    }
+    for (size_t index = components.size(); index-- > 0;) {
+        if (d_doubted[index]) {
+            fit.remove(index);
+        }
+    }
+    return components.size() < d_doubted.size();
+}
+
+void CoherentDetector::report_points(const Dwell& dwell, double noise, Findings& findings)
+{
+    const EchoFit& fit = d_refinement.fit();
+    d_unreported.clear();
+    for (const Component& component : fit.components()) {
+        d_unreported.push_back(&component);
+    }
+    std::sort(d_unreported.begin(), d_unreported.end(),
+              [](const auto* one, const auto* other) { return one->energy() < other->energy(); });
+    while (!d_unreported.empty()) {
+        const Component& main = *d_unreported.back();
+        d_unreported.pop_back();
+        Position position = main.position();
+        if (d_refinement.leftovers().cover(dwell.observation, position, main.energy())) {
+            continue;
+        }
+        // An unresolved companion is a part of it, which adds with its phase.
+        const auto unresolved =
+            std::partition(d_unreported.begin(), d_unreported.end(), [&](const auto* other) {
+                const Separation apart = fit.separation(position, other->position());
+                return std::max({std::abs(apart.delay), apart.doppler, apart.sine}) >=
+                       limits::unresolved_cells;
+            });
+        cf64 amplitude = main.amplitude;
+        for (; d_unreported.end() != unresolved; d_unreported.pop_back()) {
+            const Component& part = *d_unreported.back();
+            amplitude +=
+                part.amplitude *
+                dwell.observation.products(main.slot, part.slot)[term::signal][term::signal] /
+                main.unit_energy();
+        }
+        const double level = d_refinement.disturbance(dwell, main);
+        // Static removal and the band filter take part of an echo, which was received even so.
+        const double unit =
+            main.shaped ? main.unit_energy() : dwell.array.echo_energy(position[term::sine]);
+        const Echo echo{position[term::delay],
+                        position[term::doppler],
+                        position[term::sine],
+                        std::norm(amplitude) * unit / noise,
+                        std::sqrt(main.variance[term::delay] * level),
+                        std::sqrt(main.variance[term::doppler] * level),
+                        std::sqrt(main.variance[term::sine] * level)};
+        if (main.shaped) {
+            report_taps(dwell, main, echo, findings);
+        } else {
+            append(echo, findings);
+        }
+    }
+}
+
+void CoherentDetector::report_taps(const Dwell& dwell, const Component& main, Echo whole,
+                                   Findings& findings) const
+{
+    const double cell = dwell.observation.grid().columns_per_cell;
+    const double noise = main.energy() / whole.energy_ratio;
+    const double unit = std::norm(main.amplitude) * dwell.array.echo_energy(whole.sine);
+    const Lobes lobes =
+        find_tap_lobes(main.taps, unit, cell, noise, std::min(main.threshold, main.energy() / 10));
+    const double total =
+        std::accumulate(lobes.begin(), lobes.end(), 0.0,
+                        [](double sum, const Lobes::Lobe& lobe) { return sum + lobe.energy; });
+    // Every free tap takes in one cell's noise.
+    const double energy_ratio =
+        std::max(whole.energy_ratio - double(main.taps.size()) / cell, main.threshold / noise);
+    for (const Lobes::Lobe& lobe : lobes) {
+        Echo part = whole;
+        part.delay += lobe.place - profile_reach;
+        part.energy_ratio = energy_ratio * lobe.energy / total;
+        part.delay_std =
+            cell * std::hypot(std::sqrt(noise / lobe.peak), PeakSearch::interpolation_cells);
+        append(part, findings);
+    }
+}
+
+void CoherentDetector::report_spread(const Dwell& dwell, Findings& findings)
+{
+    SpreadEchoes* spread = dwell.observation.spread_echoes();
+    const double noise = dwell.observation.noise_power();
+    for (size_t index = 0; spread != nullptr && index < spread->size(); ++index) {
+        d_parts.clear();
+        spread->add_parts(index,
+                          peak_threshold(dwell.false_alarm_probability, 0, PeakSearch::many_cells),
+                          dwell.observation.grid().blind_bins, d_parts);
+        for (const Echo& part : d_parts) {
+            if (!d_refinement.leftovers().cover_part(dwell.observation,
+                                                     {0, part.delay, part.doppler, part.sine},
+                                                     part.energy_ratio * noise, index)) {
+                append(part, findings);
+            }
+        }
+    }
+}
+
+void CoherentDetector::report_left(const Peaks& left, double noise, Findings& findings)
+{
+    const std::vector<Component>& components = d_refinement.fit().components();
+    for (const FirstStage::Peak& peak : left) {
+        if (std::none_of(components.begin(), components.end(), [&](const Component& fitted) {
+                return fitted.energy() > peak.energy &&
+                       are_neighbours(fitted.position(), peak.position);
+            })) {
+            append({peak.position[term::delay], peak.position[term::doppler],
+                    peak.position[term::sine], peak.lobe_energy / noise,
+                    peak.deviation[term::delay], peak.deviation[term::doppler],
+                    peak.deviation[term::sine]},
+                   findings);
+        }
+    }
 }
 
 } // namespace gr::otfs_isac::dsp

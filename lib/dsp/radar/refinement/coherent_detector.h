@@ -1,16 +1,15 @@
 #pragma once
 
-#include "dsp/radar/refinement/echo_merger.h"
-#include "dsp/radar/search/peak_search.h"
+#include "dsp/radar/refinement/refinement.h"
+#include "dsp/radar/search/first_stage.h"
 
 namespace gr::otfs_isac::dsp {
 
-/// The paper's full GLRT, with cancellation.
+/// The coherent method: a first stage of fixed cost, and a refinement that only improves on it.
 ///
-/// Each round searches the residual, subtracts every peak that is not a sidelobe of a stronger one,
-/// and refits all echoes together. Another round follows only if what was subtracted was strong
-/// enough to have hidden something, so the number of rounds follows the scene's range of levels
-/// and not its number of targets.
+/// A fitted echo is reported only if the fit explains its place. The others are put back, and
+/// whatever the first stage then finds in the residual is reported as the first stage sees it.
+/// With no refinement at all, that is the first stage's own list.
 class CoherentDetector : public Detector
 {
 public:
@@ -23,20 +22,24 @@ public:
     void detect(const Dwell& dwell, Findings& findings) override;
 
 private:
-    /// Returns whether to search again.
-    bool subtract_peaks(const Dwell& dwell, const std::vector<PeakSearch::Peak>& nominated);
-    bool is_sidelobe(const PeakSearch::Peak& peak) const;
-    void mask(const PeakSearch::Peak& peak);
-    double threshold_at(const Dwell& dwell, const PeakSearch::Peak& peak);
-    void report(const Dwell& dwell, Findings& findings);
+    using Peaks = std::vector<FirstStage::Peak>;
 
-    PeakSearch d_search;
-    EchoFit d_fit;
-    EchoMerger d_merger;
-    double d_ratio = 0; ///< The threshold over a floor that is known exactly
-    bool d_ran_out = false;
-    std::vector<PeakSearch::Peak> d_taken; ///< This round's peaks, whose sidelobes are in the cube
+    bool are_neighbours(const Position& one, const Position& other);
+    bool put_back_crowded(const Dwell& dwell, bool ended);
+    bool put_back_unexplained(const Dwell& dwell, const Peaks& left);
+    bool put_back_doubted();
+    void report_points(const Dwell& dwell, double noise, Findings& findings);
+    void report_taps(const Dwell& dwell, const Component& main, Echo whole,
+                     Findings& findings) const;
+    void report_spread(const Dwell& dwell, Findings& findings);
+    void report_left(const Peaks& left, double noise, Findings& findings);
+
+    FirstStage d_first_stage;
+    Refinement d_refinement;
     std::vector<float> d_map;
+    std::vector<bool> d_doubted; ///< [component]
+    std::vector<const Component*> d_unreported;
+    std::vector<Echo> d_parts;
 };
 
 } // namespace gr::otfs_isac::dsp

@@ -1,7 +1,7 @@
 #include "dsp/radar/refinement/delay_taps.h"
 
-#include "dsp/radar/model/grid_layout.h"
-#include "dsp/radar/model/line_peak.h"
+#include "dsp/radar/refinement/limits.h"
+#include "dsp/radar/search/taper.h"
 
 #include <cmath>
 
@@ -9,21 +9,20 @@ namespace gr::otfs_isac::dsp {
 namespace {
 
 constexpr size_t tap_count = std::tuple_size_v<Profile>;
-constexpr double ridge = 3e-3;
-constexpr size_t steps_per_sample = 4;
-// Taps are least certain at the band's edge, so their response is read through a narrower band.
-constexpr double read_widening = 1.1;
-// A recursive filter rings for longer than a symmetric one.
-constexpr double skirt_margin = 5;
+constexpr double least_ridge = 3e-3; // The observations' products are no more exact
+// Radios pass about 80% of their band, and are flat over this much of it.
+constexpr double flat_band_share = 0.6;
 
 } // namespace
 
 // Levinson's recursion.
-Profile solve_taps(const Autocorrelation& autocorrelation, const Profile& profile)
+Profile solve_taps(const Autocorrelation& autocorrelation, const Profile& profile,
+                   double cell_samples, double samples)
 {
     std::array<cf64, tap_count> predictor{1.0};
     std::array<cf64, tap_count> taps{};
-    double error = autocorrelation[0].real() * (1 + ridge);
+    const double ridge = std::max(least_ridge, double(tap_count) / samples / 2);
+    double error = autocorrelation[0].real() * (1 + ridge * cell_samples);
     for (size_t order = 0; order < tap_count && error > 0; ++order) {
         cf64 mismatch = 0;
         cf64 explained = 0;
@@ -50,58 +49,90 @@ Profile solve_taps(const Autocorrelation& autocorrelation, const Profile& profil
     return result;
 }
 
-double filter_skirt(double cells) { return std::pow(0.4 / std::max(1.0, std::abs(cells)), 2); }
-
-TapPeaks find_tap_peaks(const Profile& taps, double cell_samples, double least_share)
+Lobes find_tap_lobes(const Profile& taps, double unit_energy, double cell_samples, double floor,
+                     double threshold)
 {
-    constexpr size_t steps = (tap_count - 1) * steps_per_sample + 1;
-    std::array<float, steps> kernel{};
-    for (size_t step = 0; step < steps; ++step) {
-        kernel[step] =
-            float(sinc(double(step) / (steps_per_sample * read_widening * cell_samples)));
+    std::array<float, tap_count> kernel{};
+    std::array<float, tap_count> powers{};
+    for (size_t lag = 0; lag < tap_count; ++lag) {
+        kernel[lag] = float(taper::response(double(lag) / cell_samples));
     }
-    std::array<double, steps> response{};
-    for (size_t step = 0; step < steps; ++step) {
+    for (size_t place = 0; place < tap_count; ++place) {
         cf32 sum = 0;
         for (size_t tap = 0; tap < tap_count; ++tap) {
-            sum +=
-                taps[tap] * kernel[std::abs(ptrdiff_t(step) - ptrdiff_t(tap * steps_per_sample))];
+            sum += taps[tap] * kernel[std::max(place, tap) - std::min(place, tap)];
         }
-        response[step] = std::norm(sum);
+        powers[place] = float(unit_energy / taper::noise_cells * std::norm(sum));
     }
+    // A filter also bends the part of the band that the taper keeps.
+    return {powers.data(), tap_count, floor, threshold, [&](double samples) {
+                const double cells = samples / cell_samples;
+                return std::max(taper::envelope(cells),
+                                std::sqrt(limits::spread_leftover_share *
+                                          limits::skirt(cells / taper::widening)));
+            }};
+}
 
-    TapPeaks found;
-    double total = 0;
-    while (found.count < found.peaks.size()) {
-        TapPeaks::Peak best;
-        for (size_t step = 1; step + 1 < steps; ++step) {
-            const double power = response[step];
-            if (power <= best.share || power < std::max(response[step - 1], response[step + 1])) {
-                continue;
-            }
-            const double offset = parabola_peak(response[step - 1], power, response[step + 1]);
-            const double delay = (double(step) + offset) / steps_per_sample - profile_reach;
-            if (std::all_of(found.peaks.begin(), found.peaks.begin() + found.count,
-                            [&](const TapPeaks::Peak& stronger) {
-                                const double cells = (delay - stronger.delay) / cell_samples;
-                                return std::abs(cells) > 1 &&
-                                       power > stronger.share *
-                                                   std::max(least_share,
-                                                            skirt_margin * filter_skirt(cells));
-                            })) {
-                best = {delay, power};
-            }
+double MidBandTest::frequency(size_t bin) const
+{
+    return flat_band_share / d_cell * ((double(bin) + 0.5) / bins - 0.5);
+}
+
+MidBandTest::MidBandTest(const Profile& leftover, const Autocorrelation& autocorrelation,
+                         double cell_samples)
+    : d_cell(cell_samples)
+{
+    const double width = frequency(1) - frequency(0);
+    for (size_t bin = 0; bin < bins; ++bin) {
+        const cf64 step = std::polar(1.0, -two_pi * frequency(bin));
+        cf64 phasor = 1;
+        double power = autocorrelation[0].real();
+        cf64 sum = leftover[profile_reach];
+        for (ptrdiff_t lag = 1; lag <= profile_reach; ++lag) {
+            phasor *= step;
+            // A triangular window keeps the power spectrum positive.
+            power += 2 * (1 - double(lag) / (profile_reach + 1)) *
+                     (cf64(autocorrelation[lag]) * phasor).real();
+            sum += cf64(leftover[profile_reach + lag]) * phasor +
+                   cf64(leftover[profile_reach - lag]) * std::conj(phasor);
         }
-        if (best.share == 0) {
-            break;
+        d_power[bin] = std::max(power, 0.0) * width;
+        d_leftover[bin] = sum * width;
+    }
+}
+
+void MidBandTest::restore(cf64 amplitude, double delay)
+{
+    for (size_t bin = 0; bin < bins; ++bin) {
+        d_points[bin] += amplitude * std::polar(1.0, -two_pi * frequency(bin) * delay);
+    }
+}
+
+double MidBandTest::energy_beyond_one_point() const
+{
+    std::array<cf64, bins> whole;
+    double unit = 0;
+    double by_points = 0;
+    for (size_t bin = 0; bin < bins; ++bin) {
+        whole[bin] = d_leftover[bin] + d_power[bin] * d_points[bin];
+        unit += d_power[bin];
+        by_points += (std::conj(d_points[bin]) * (whole[bin] + d_leftover[bin])).real();
+    }
+    const auto by_one = [&](double delay) {
+        const cf64 step = std::polar(1.0, two_pi * (frequency(1) - frequency(0)) * delay);
+        cf64 sum = 0;
+        for (size_t bin = bins; bin-- > 0;) {
+            sum = sum * step + whole[bin];
         }
-        found.peaks[found.count++] = best;
-        total += best.share;
+        return std::norm(sum) / unit;
+    };
+    // The narrower band's peak is wide, so parabolas in ever finer steps find its top.
+    double delay = 0;
+    for (const double cells : {0.5, 0.5, 0.1, 0.01}) {
+        const double step = cells * d_cell;
+        delay += step * parabola_peak(by_one(delay - step), by_one(delay), by_one(delay + step));
     }
-    for (size_t index = 0; index < found.count; ++index) {
-        found.peaks[index].share /= total;
-    }
-    return found;
+    return by_points - by_one(delay);
 }
 
 } // namespace gr::otfs_isac::dsp

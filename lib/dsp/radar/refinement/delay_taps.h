@@ -2,27 +2,48 @@
 #pragma once
 
 #include "dsp/radar/model/observation.h"
+#include "dsp/radar/search/lobes.h"
 
 namespace gr::otfs_isac::dsp {
 
-/// The least-squares taps that explain `profile`, for a signal with this autocorrelation. Where
-/// the signal has no power, as in a guard band, they are held near zero.
-Profile solve_taps(const Autocorrelation& autocorrelation, const Profile& profile);
+/// Solves (T + ridge) taps = profile, where T is the Toeplitz matrix of the autocorrelation.
+///
+/// A signal of so many `samples` is Toeplitz only to about taps / samples of its level in the band.
+/// The ridge is of that size, so where the signal has no power the taps stay near zero, and
+/// repeating the solution on what is left converges for any signal.
+Profile solve_taps(const Autocorrelation& autocorrelation, const Profile& profile,
+                   double cell_samples, double samples);
 
-/// A sharp low-pass filter's response has less than this share of its peak power, `cells` away.
-double filter_skirt(double cells);
+/// The peaks of the taps' tapered response, at places counted in samples from the first tap.
+/// `unit_energy` is that of an echo whose middle tap is 1, and whose others are 0.
+Lobes find_tap_lobes(const Profile& taps, double unit_energy, double cell_samples, double floor,
+                     double threshold);
 
-struct TapPeaks {
-    struct Peak {
-        double delay = 0; ///< From the middle tap, in samples
-        double share = 0; ///< Of the power of all the peaks
-    };
-    std::array<Peak, 8> peaks{};
-    size_t count = 0;
+/// Tells a filter from a second target, when points are fitted close together in delay.
+///
+/// A front end is flat in the middle of its band, and only spoils the edges. Further targets show
+/// at all frequencies alike. So the points are believed only if the middle of the band needs them.
+class MidBandTest
+{
+public:
+    /// `leftover` and `autocorrelation` are taken at the strongest point.
+    MidBandTest(const Profile& leftover, const Autocorrelation& autocorrelation,
+                double cell_samples);
+
+    /// Puts back a point that has been subtracted, `delay` samples from the strongest.
+    void restore(cf64 amplitude, double delay);
+    /// The energy that those points explain in the middle of the band, beyond the best single one.
+    double energy_beyond_one_point() const;
+
+private:
+    static constexpr size_t bins = 97;
+
+    double frequency(size_t bin) const;
+
+    double d_cell;
+    std::array<double, bins> d_power{};  ///< Of the signal
+    std::array<cf64, bins> d_leftover{}; ///< Its correlation with the residual
+    std::array<cf64, bins> d_points{};   ///< The restored points' frequency response
 };
-
-/// The peaks of the taps' response that stand clear of stronger ones' skirts, strongest first.
-/// A peak needs at least `least_share` of the first one's power.
-TapPeaks find_tap_peaks(const Profile& taps, double cell_samples, double least_share);
 
 } // namespace gr::otfs_isac::dsp

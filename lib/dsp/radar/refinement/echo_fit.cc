@@ -1,7 +1,10 @@
 #include "dsp/radar/refinement/echo_fit.h"
 
+#include "dsp/math/interpolation.h"
 #include "dsp/math/kernels/vectors.h"
+#include "dsp/radar/model/line_peak.h"
 #include "dsp/radar/refinement/delay_taps.h"
+#include "dsp/radar/refinement/limits.h"
 
 #include <algorithm>
 #include <cmath>
@@ -14,14 +17,23 @@ constexpr double farthest_from_anchor = 0.06;
 // Terms stand in for a moved echo with an error of about this times its energy times distance^4.
 constexpr double curvature_error = 3;
 constexpr double tolerated_error = 1;
+// Echoes step together out to three cells along an axis, and at once within two.
 constexpr double least_group_overlap = 0.1;
+constexpr double close_overlap = 0.15;
+// Two equal echoes in phase, 0.3 to 0.9 cells apart, leave this share beside one fitted between
+// them.
+constexpr double least_companion_share = 1e-4;
+constexpr double most_companion_share = 0.05;
 // Walk and chirp are worth fitting only for an echo so strong that their mismatch could be seen.
 constexpr double least_energy_for_motion = 300;
 // The first look at a candidate is a little off its peak, and sees this share of it at least.
 constexpr double first_look_share = 0.85;
+constexpr double negligible_energy = 0.05;
 constexpr double settled_taps_energy = 10;
-constexpr int max_sweeps = 12;
-constexpr int max_group_steps = 30;
+// The products of two echoes cost about this much of a step.
+constexpr double pair_cost = 0.15;
+constexpr int max_sweeps = 8;
+constexpr int max_group_steps = 12;
 
 // Full steps on a model that fits shrink fast. If they do not, more of them will not help.
 class Progress
@@ -29,7 +41,7 @@ class Progress
 public:
     bool stalls(double gain, bool shortened)
     {
-        d_slow_steps = !shortened && gain > d_last_gain / 4 ? d_slow_steps + 1 : 0;
+        d_slow_steps += gain > d_last_gain / (shortened ? 1 : 4) ? 1 : 0;
         d_last_gain = gain;
         return d_slow_steps >= 3;
     }
@@ -38,8 +50,6 @@ private:
     double d_last_gain = INFINITY;
     int d_slow_steps = 0;
 };
-
-double envelope(double cells) { return 1 / std::max(1.0, pi * std::abs(cells)); }
 
 Terms weights_of(cf64 amplitude, const Position& offset)
 {
@@ -59,7 +69,8 @@ Position Component::position() const
     return sum;
 }
 
-EchoFit::EchoFit(size_t capacity) : d_visited(capacity), d_capacity(capacity)
+EchoFit::EchoFit(size_t capacity, WorkBudget& budget)
+    : d_visited(capacity), d_capacity(capacity), d_budget(budget)
 {
     d_components.reserve(capacity);
     d_free_slots.reserve(capacity);
@@ -104,11 +115,11 @@ Separation EchoFit::separation(const Position& from, const Position& to) const
 double EchoFit::overlap(const Position& one, const Position& other) const
 {
     const Separation apart = separation(one, other);
-    const double in_plane = envelope(apart.delay) * envelope(apart.doppler);
+    const double in_plane = sinc_envelope(apart.delay) * sinc_envelope(apart.doppler);
     // A sparse array has high lobes anywhere, which only its true pattern shows.
     const bool matters = in_plane > least_group_overlap && d_array->tells_angle();
     return in_plane *
-           std::max(envelope(apart.sine),
+           std::max(sinc_envelope(apart.sine),
                     matters ? d_array->similarity(one[term::sine], other[term::sine]) : 0);
 }
 
@@ -118,7 +129,8 @@ EchoFit::Group EchoFit::group_around(size_t index)
     d_visited[index] = true;
     for (size_t member = 0; member < group.size; ++member) {
         const Position position = d_components[group.members[member]].position();
-        for (size_t other = 0; other < d_components.size() && group.size < max_group; ++other) {
+        for (size_t other = 0; other < d_components.size() && group.size < group.members.size();
+             ++other) {
             if (!d_visited[other] &&
                 overlap(position, d_components[other].position()) > least_group_overlap) {
                 d_visited[other] = true;
@@ -127,6 +139,21 @@ EchoFit::Group EchoFit::group_around(size_t index)
         }
     }
     return group;
+}
+
+EchoFit::Group EchoFit::group_of(size_t index)
+{
+    std::fill(d_visited.begin(), d_visited.end(), false);
+    return group_around(index);
+}
+
+// Whether static removal and the spread echoes leave enough of it to fit.
+bool EchoFit::is_distinct(const Component& component) const
+{
+    return component.unit_energy() >
+           (component.shaped
+                ? 0
+                : limits::least_own_share * d_array->echo_energy(component.anchor[term::sine]));
 }
 
 bool EchoFit::is_free(const Component& component, size_t parameter) const
@@ -179,12 +206,53 @@ void EchoFit::move(Component& component, cf64 amplitude, const Position& offset)
     component.settled = component.settled && spanned;
 }
 
+double EchoFit::step(const Group& group, const Terms* first_projection)
+{
+    const auto size = double(group.size);
+    d_budget.spend(size + pair_cost * size * (size - 1) / 2);
+    for (size_t index = 0; index < group.size; ++index) {
+        const Component& component = d_components[group.members[index]];
+        GroupStep::Member& member = d_step.member(index);
+        const bool is_new = first_projection != nullptr && index == 0;
+        member.projections = is_new ? *first_projection : d_observation->project(component.slot);
+        member.amplitude = is_new ? member.projections[term::signal] / component.unit_energy()
+                                  : component.amplitude;
+        for (size_t parameter = term::delay; parameter < term::count; ++parameter) {
+            const bool fitted = parameter < d_observation->terms() && is_free(component, parameter);
+            member.cells[parameter] = fitted ? cell(parameter) : 0;
+        }
+        d_step.products(index, index) = component.products;
+        for (size_t other = 0; other < index; ++other) {
+            d_step.products(other, index) =
+                d_observation->products(d_components[group.members[other]].slot, component.slot);
+        }
+    }
+    const double gain = d_step.solve(group.size, d_noise);
+    for (size_t index = 0; index < group.size; ++index) {
+        Component& component = d_components[group.members[index]];
+        const GroupStep::Member& member = d_step.member(index);
+        component.variance = member.variance;
+        component.own_share = member.own_share;
+        // Other groups' next steps disturb this one by a small part of what they gain.
+        component.settled = gain < d_noise;
+        if (gain > negligible_energy * d_noise || component.amplitude == 0.0) {
+            Position offset;
+            std::transform(member.change.begin(), member.change.end(), component.offset.begin(),
+                           offset.begin(), std::plus<>());
+            move(component, component.amplitude + member.amplitude_change, offset);
+        }
+    }
+    return gain;
+}
+
 // Returns the energy that new taps could explain.
 double EchoFit::update_taps(Component& component)
 {
     const Position position = component.position();
     const Profile leftover = d_observation->profile(position);
-    const Profile change = solve_taps(d_observation->autocorrelation(position), leftover);
+    const Profile change = solve_taps(d_observation->autocorrelation(position), leftover,
+                                      cell(term::delay), d_observation->integrated_samples());
+    d_budget.spend(2);
     const double gain = vectors::dot(leftover.data(), change.data(), change.size()).real();
     if (gain > settled_taps_energy * d_noise) {
         d_observation->subtract(component.slot, weights_of(-component.amplitude, component.offset));
@@ -198,13 +266,13 @@ double EchoFit::update_taps(Component& component)
 
 void EchoFit::refit(size_t index)
 {
-    std::fill(d_visited.begin(), d_visited.end(), false);
-    const Group group = group_around(index);
+    const Group group = group_of(index);
     Progress progress;
-    for (int round = 0; round < max_group_steps; ++round) {
+    for (int round = 0; round < max_group_steps && !d_budget.exhausted(); ++round) {
         d_noise = d_observation->noise_power();
         const double gain = step(group);
-        if (gain < d_noise || progress.stalls(gain, d_shortened)) {
+        d_components[index].converges = gain < d_noise;
+        if (gain < d_noise || progress.stalls(gain, d_step.shortened())) {
             return;
         }
     }
@@ -217,32 +285,36 @@ bool EchoFit::add(const Position& position, double threshold)
     component.threshold = threshold;
     anchor(component, position);
     Terms projection = d_observation->project(component.slot);
-    if (!(std::norm(projection[term::signal]) >
-          first_look_share * threshold * component.unit_energy()) ||
-        !(component.unit_energy() > 0)) {
+    if (!is_distinct(component) || !(std::norm(projection[term::signal]) >
+                                     first_look_share * threshold * component.unit_energy())) {
+        d_budget.spend(0.5);
         return false;
     }
     if (const Position better = d_observation->climb(position); better != position) {
+        d_budget.spend(2);
         anchor(component, better);
         projection = d_observation->project(component.slot);
     }
     d_free_slots.pop_back();
     d_components.push_back(component);
-    const size_t index = d_components.size() - 1;
     d_noise = d_observation->noise_power();
-    step({{index}, 1}, &projection);
-
-    // Until an echo and its close neighbours agree, what they leave over looks like more echoes.
-    const auto is_close = [&](const Component& other) {
-        return other.slot != component.slot && overlap(component.anchor, other.position()) > 0.15;
-    };
-    if (std::any_of(d_components.begin(), d_components.end(), is_close)) {
-        refit(index);
-    }
-    for (size_t main = 0; main < index; ++main) {
-        try_split(main, index);
-    }
+    step({{d_components.size() - 1}, 1}, &projection);
     return true;
+}
+
+// Until an echo and its close neighbours agree, what they leave over looks like more echoes.
+void EchoFit::join_neighbours()
+{
+    const size_t newest = d_components.size() - 1;
+    const auto is_close = [&](const Component& other) {
+        return overlap(d_components[newest].anchor, other.position()) > close_overlap;
+    };
+    if (std::any_of(d_components.begin(), d_components.end() - 1, is_close)) {
+        refit(newest);
+    }
+    for (size_t main = 0; main < newest && !d_budget.exhausted(); ++main) {
+        try_split(main, newest);
+    }
 }
 
 void EchoFit::relocate(Component& component, const Position& position, cf64 amplitude)
@@ -265,11 +337,12 @@ void EchoFit::try_split(size_t main, size_t companion)
     const Separation apart = separation(centre, beside);
     const double cells = std::hypot(apart.delay, apart.doppler, apart.sine);
     const double share = faint.energy() / strong.energy();
-    if (strong.shaped || !(cells > 0.5 && cells < 2.5 && share > 1e-4 && share < 0.05)) {
+    if (strong.shaped || !(std::abs(cells - 1.5) < 1 && share > least_companion_share &&
+                           share < most_companion_share)) {
         return;
     }
     const std::array<cf64, 2> amplitudes{strong.amplitude, faint.amplitude};
-    const double left_before = d_observation->noise_power();
+    const double left_before = d_observation->residual_energy();
     std::array<Position, 2> halves{centre, centre};
     for (const size_t parameter : {term::delay, term::doppler, term::sine}) {
         const double period = parameter == term::sine ? d_array->period() : INFINITY;
@@ -278,13 +351,14 @@ void EchoFit::try_split(size_t main, size_t companion)
         halves[0][parameter] -= quarter_cell;
         halves[1][parameter] += quarter_cell;
     }
-    relocate(strong, halves[0], 0.55 * amplitudes[0]);
-    relocate(faint, halves[1], 0.55 * amplitudes[0]);
+    const cf64 half = amplitudes[0] / (2 * sinc(0.25));
+    relocate(strong, halves[0], half);
+    relocate(faint, halves[1], half);
     refit(companion);
-    if (!(d_observation->noise_power() < left_before)) {
+    if (!(d_observation->residual_energy() < left_before)) {
         relocate(strong, centre, amplitudes[0]);
         relocate(faint, beside, amplitudes[1]);
-        refit(companion);
+        step(group_of(companion));
     }
 }
 
@@ -312,7 +386,10 @@ bool EchoFit::prune()
     const size_t before = d_components.size();
     std::fill(d_visited.begin(), d_visited.end(), false);
     const auto merit = [&](size_t index) {
-        return d_components[index].own_energy / d_components[index].threshold;
+        const Component& component = d_components[index];
+        return is_distinct(component)
+                   ? component.own_share * component.energy() / component.threshold
+                   : 0;
     };
     for (size_t index = 0; index < before; ++index) {
         if (!d_visited[index]) {
@@ -333,6 +410,19 @@ bool EchoFit::prune()
     return d_components.size() < before;
 }
 
+void EchoFit::refresh()
+{
+    for (Component& component : d_components) {
+        component.products = d_observation->products(component.slot, component.slot);
+        d_budget.spend(pair_cost);
+    }
+    for (size_t index = d_components.size(); index-- > 0;) {
+        if (!is_distinct(d_components[index])) {
+            remove(index);
+        }
+    }
+}
+
 void EchoFit::mark_searched()
 {
     for (Component& component : d_components) {
@@ -344,7 +434,7 @@ void EchoFit::settle()
 {
     int sweeps = 0;
     Progress progress;
-    while (!d_components.empty()) {
+    while (!d_components.empty() && !d_budget.exhausted()) {
         d_noise = d_observation->noise_power();
         bool settled = true;
         double gain = 0;
@@ -355,7 +445,7 @@ void EchoFit::settle()
         }
         std::fill(d_visited.begin(), d_visited.end(), false);
         for (size_t index = 0; index < d_components.size(); ++index) {
-            if (!d_visited[index]) {
+            if (!d_visited[index] && !d_budget.exhausted()) {
                 gain += step(group_around(index));
             }
             settled = settled && d_components[index].settled;
@@ -364,6 +454,7 @@ void EchoFit::settle()
             return;
         }
     }
+    prune();
 }
 
 } // namespace gr::otfs_isac::dsp

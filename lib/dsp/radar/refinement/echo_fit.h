@@ -1,6 +1,7 @@
 #pragma once
 
-#include "dsp/radar/model/observation.h"
+#include "dsp/radar/refinement/group_step.h"
+#include "dsp/radar/refinement/work_budget.h"
 
 namespace gr::otfs_isac::dsp {
 
@@ -12,11 +13,11 @@ struct Component {
     cf64 amplitude;
     TermProducts products{}; ///< Of its own terms
     Position variance{};     ///< Of each parameter, for a noise power of 1
-    /// Its energy beyond what its neighbours' signals could stand in for.
-    double own_energy = 0;
-    double threshold = 0; ///< The energy that it needs in order to be believed
-    bool fresh = true;    ///< Added or shaped since the last search
-    bool settled = false; ///< Its last step was negligible
+    double own_share = 1;    ///< Of its energy, which its neighbours' signals cannot stand in for
+    double threshold = 0;    ///< The energy that it needs in order to be believed
+    bool fresh = true;       ///< Added or shaped since the last search
+    bool converges = true;   ///< Its last fit with its neighbours ended with a negligible step
+    bool settled = false;    ///< Its last step was negligible
     /// A component that a filter has spread in delay has free taps in place of a fitted delay.
     bool shaped = false;
     Profile taps{};
@@ -33,14 +34,17 @@ struct Separation {
     double sine = 0;
 };
 
-/// A joint least-squares fit of echoes to an observation, by Gauss-Newton steps.
+/// The least-squares fit of echoes to an observation, by Gauss-Newton steps on
+///
+///   |received - sum over echoes of amplitude * signal(delay, Doppler, sine, walk, chirp)|^2.
 ///
 /// Neighbours that overlap step together. Distant echoes meet only through their data sidelobes,
-/// and take turns, so that the work grows in proportion to their number.
+/// and take turns, so that the work grows in proportion to their number. Every step is paid from
+/// the budget, and fitting stops where it is when that is used up.
 class EchoFit
 {
 public:
-    explicit EchoFit(size_t capacity);
+    EchoFit(size_t capacity, WorkBudget& budget);
 
     void start(Observation& observation, const ArrayModel& array);
 
@@ -52,30 +56,33 @@ public:
 
     /// Subtracts an echo near `position` if the residual holds nearly `threshold` of energy there.
     bool add(const Position& position, double threshold);
-    /// Fits one component and its close neighbours until they agree.
-    void refit(size_t index);
+    /// Fits the newest component and its close neighbours until they agree.
+    void join_neighbours();
     void remove(size_t index);
     /// Gives a component free taps.
     void shape(size_t index);
 
+    /// After the observation's own model has changed, which changes every component's products.
+    void refresh();
     void mark_searched();
     /// Refits everything, and removes what then falls below its threshold.
     void settle();
 
 private:
-    static constexpr double negligible_energy = 0.05; ///< In units of the noise power
-    static constexpr double largest_step = 0.3;       ///< In resolution cells
-    static constexpr size_t max_group = 8;
     struct Group {
-        std::array<size_t, max_group> members{};
+        std::array<size_t, GroupStep::max_members> members{};
         size_t size = 0;
     };
 
+    /// Of those not yet visited; of all.
     Group group_around(size_t index);
+    Group group_of(size_t index);
+    bool is_distinct(const Component& component) const;
     bool is_free(const Component& component, size_t parameter) const;
     double cell(size_t parameter) const;
     /// Returns the energy by which the step is expected to lower the residual.
     double step(const Group& group, const Terms* first_projection = nullptr);
+    void refit(size_t index);
     void move(Component& component, cf64 amplitude, const Position& offset);
     void anchor(Component& component, const Position& position);
     void relocate(Component& component, const Position& position, cf64 amplitude);
@@ -90,7 +97,8 @@ private:
     std::vector<bool> d_visited;
     size_t d_capacity;
     double d_noise = 0;
-    bool d_shortened = false; ///< The last step was
+    WorkBudget& d_budget;
+    GroupStep d_step;
 };
 
 } // namespace gr::otfs_isac::dsp

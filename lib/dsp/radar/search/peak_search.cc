@@ -18,6 +18,10 @@ constexpr size_t least_beams = 16;
 constexpr size_t row_reach = 3;
 constexpr size_t column_reach = line_size / 2;
 constexpr size_t ridge_reach = 12;
+// Noise and a weak peak's own tails lift that median this high about once in a hundred times.
+constexpr double ridge_over_ring = 2.5;
+// Drift and phase noise leave most in static removal's notch, where no training cells lie.
+constexpr double notch_penalty = 5;
 
 size_t beams_for(double cells) { return std::max(least_beams, size_t(std::ceil(2 * cells - 0.1))); }
 
@@ -48,7 +52,7 @@ PeakSearch::PeakSearch(const RadarSettings& settings, const CellGrid& grid, Thre
     d_beams.group_ends.reserve(beams);
     d_sines.reserve(beams);
     d_floors.resize(beams);
-    d_spectrum.reserve(std::max(beams, 2 * ridge_reach + 1));
+    d_spectrum.reserve(std::max(beams, grid.rows));
     d_angle_peaks.reserve(beams);
     d_floor_cells.resize(pairs * floor_cells);
     d_scratch.assign(pool.size(), AlignedVector<float>(d_kernels.scratch_floats(pairs, beams)));
@@ -362,19 +366,79 @@ void PeakSearch::scan_snapshot()
     }
 }
 
-Floor PeakSearch::floor(const Position& position)
+Cell PeakSearch::fill_ring(const Position& position)
 {
     const CellGrid& grid = d_cube->grid;
     const Cell centre = nearest_cell(position);
     fill_patch(centre, size_t(std::ceil(d_cfar_reach * grid.rows_per_cell)),
                size_t(std::ceil(d_cfar_reach * grid.columns_per_cell)), position[term::sine]);
-    return d_cfar.floor(grid, centre, 1, [&](Cell cell) { return d_patch.power(cell); });
+    return centre;
 }
 
-double PeakSearch::doppler_ridge(const Position& position)
+Floor PeakSearch::floor(const Position& position)
+{
+    return d_cfar.floor(d_cube->grid, fill_ring(position), 1,
+                        [&](Cell cell) { return d_patch.power(cell); });
+}
+
+Floor PeakSearch::median_floor(const Position& position)
+{
+    return d_cfar.median_floor(d_cube->grid, fill_ring(position),
+                               [&](Cell cell) { return d_patch.power(cell); });
+}
+
+double PeakSearch::highest_near(const Position& position, double cells)
+{
+    const CellGrid& grid = d_cube->grid;
+    const Cell centre = nearest_cell(position);
+    const auto around = size_t(cells * grid.columns_per_cell);
+    fill_patch(centre, size_t(cells * grid.rows_per_cell), around, position[term::sine]);
+    float highest = 0;
+    for (size_t row = d_patch.first.row; row < d_patch.first.row + d_patch.rows; ++row) {
+        for (size_t column = centre.column - std::min(centre.column, around);
+             column < std::min(grid.columns, centre.column + around + 1); ++column) {
+            highest = std::max(highest, d_patch.power({row, column}));
+        }
+    }
+    return highest;
+}
+
+double PeakSearch::lobe_rows(const Position& position)
 {
     const Cell centre = nearest_cell(position);
     fill_patch(centre, ridge_reach, 0, position[term::sine]);
+    const auto power = [&](size_t row) { return d_patch.power({row, centre.column}); };
+    double sum = power(centre.row);
+    for (size_t row = centre.row; row > d_patch.first.row && power(row - 1) < power(row); --row) {
+        sum += power(row - 1);
+    }
+    for (size_t row = centre.row + 1;
+         row < d_patch.first.row + d_patch.rows && power(row) < power(row - 1); ++row) {
+        sum += power(row);
+    }
+    return sum > 0 ? sum / power(centre.row) : 1;
+}
+
+PeakSearch::Level PeakSearch::level_at(const Position& position, const Floor& ring,
+                                       Observation& observation)
+{
+    const double level = ring.cells > 0 ? std::max(ring.level, observation.least_noise_power())
+                                        : observation.noise_power();
+    const double ridge = doppler_ridge(position);
+    const double penalty = d_cube->grid.over_notch(position[term::doppler]) < 1 ? notch_penalty : 1;
+    return {penalty * level, penalty * (ridge > ridge_over_ring * level ? ridge : level)};
+}
+
+// The median along Doppler. Zero where it cannot be told from a peak's own tails and lobes.
+double PeakSearch::doppler_ridge(const Position& position)
+{
+    const CellGrid& grid = d_cube->grid;
+    const auto reach = size_t(ridge_reach * grid.rows_per_cell);
+    if (grid.rows < reach || grid.has_gaps) {
+        return 0;
+    }
+    const Cell centre = nearest_cell(position);
+    fill_patch(centre, reach, 0, position[term::sine]);
     d_spectrum.clear();
     for (size_t row = 0; row < d_patch.rows; ++row) {
         d_spectrum.push_back(d_patch.power({d_patch.first.row + row, centre.column}));

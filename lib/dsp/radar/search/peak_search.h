@@ -7,7 +7,9 @@
 
 namespace gr::otfs_isac::dsp {
 
-/// The coherent GLRT over delay, Doppler and angle, on a cube.
+/// The coherent GLRT over delay, Doppler and angle (the paper's eq_glrt_final), on a cube C:
+///
+///   |sum over i, r of conj(a_T[i] a_R[r]) C[i][r]|^2 / (N_R a_T^H G a_T)  >  ratio * floor.
 ///
 /// A scan of the whole cube at half steps nominates cells. Only those are interpolated, and
 /// compared with the floor of their own angle.
@@ -20,12 +22,20 @@ public:
         double floor = 0; ///< Roughly, at this angle over the whole cube
     };
 
+    /// As many training cells as make a floor exact.
+    static constexpr double many_cells = 1e6;
+    /// The error of a peak's place that comes from interpolating it, and from its neighbours.
+    static constexpr double interpolation_cells = 0.02;
+
     PeakSearch(const RadarSettings& settings, const CellGrid& grid, ThreadPool& pool);
 
     /// Once a dwell. `array` must outlive the dwell.
     void aim(const ArrayModel& array);
-    /// How many resolution cells of angle are searched.
-    double angle_cells() const { return d_angle_cells; }
+    /// The multiple of a floor from so many `cells` that noise peaks reach with this probability.
+    double threshold(double probability, double cells = 0) const
+    {
+        return peak_threshold(probability, d_angle_cells, cells > 0 ? cells : many_cells);
+    }
 
     /// Coarse peaks that may reach `ratio` times their floor once they
     /// are refined, strongest first. `cube` must outlive the calls below.
@@ -41,8 +51,19 @@ public:
     /// For one of those.
     Peak refine_angle(Peak peak);
     Floor floor(const Position& position);
-    /// The median floor along Doppler at one delay and angle, where phase noise piles up.
-    double doppler_ridge(const Position& position);
+    Floor median_floor(const Position& position);
+    /// Floors to test against, both higher in static removal's notch.
+    struct Level {
+        double ring;
+        /// The same, or the one along Doppler if that is clearly higher, as it is under phase
+        /// noise, a rotor, or the tail of a faster echo.
+        double ridge;
+    };
+    Level level_at(const Position& position, const Floor& ring, Observation& observation);
+    /// The highest power at this angle within so many cells.
+    double highest_near(const Position& position, double cells);
+    /// The power summed along Doppler for as far as it falls, over the highest of those rows.
+    double lobe_rows(const Position& position);
     /// The highest floor of any direction in the last search, over the lowest.
     double floor_contrast() const;
 
@@ -51,6 +72,8 @@ private:
     bool is_local_peak(size_t row, size_t column) const;
     Cell nearest_cell(const Position& position) const;
     void fill_patch(Cell centre, size_t rows_around, size_t columns_around, double sine);
+    double doppler_ridge(const Position& position);
+    Cell fill_ring(const Position& position);
     void scan_snapshot();
     double snapshot_power(double sine);
 

@@ -1,12 +1,8 @@
 #pragma once
 
-#include "dsp/math/fft.h"
-#include "dsp/radar/map/glrt_map.h"
+#include "dsp/math/thread_pool.h"
 #include "dsp/radar/model/detector.h"
-#include "dsp/radar/sounding/dwell_layout.h"
-
-#include <algorithm>
-#include <array>
+#include "dsp/radar/sounding/piece_correlator.h"
 
 namespace gr::otfs_isac::dsp {
 
@@ -14,22 +10,18 @@ namespace gr::otfs_isac::dsp {
 ///
 ///   received[i][r](d) = sum of conj(s_i(n)) y_r(n + d), through the layout's band filter
 ///   sent[i][j](d)     = sum of conj(s_i(n)) s_j(n + d)
-///   moment[i][j](d)   = the same, weighted by n less the block's nominal centre
+///   moment[i][j](d)   = the same, weighted by n + d less the block's nominal centre
 ///
-/// Blocks are cut in the time of sending, so an echo's share of `received` is exactly its delay
-/// filter applied to `sent`, and `moment` adds the first-order effect of its Doppler. Echoes can
-/// thus be cancelled, data sidelobes and all, after the samples are gone.
+/// Blocks are cut in the time of sending, so a channel's share of `received` is exactly its taps
+/// applied to `sent`, plus their rate of change applied to `moment`. Consecutive frames are one
+/// stream: no prefix is needed, and the lags may be longer than it.
 class BlockCorrelations
 {
 public:
     struct Block {
-        size_t index = 0;
         double samples = 0;
-        double offset = 0;   ///< Of their centroid from the nominal centre
-        double variance = 0; ///< Of their times
-        double centre = 0;   ///< Their centroid, from the dwell's start
-        double time = 0;     ///< The same, from centre(), in dwells
-        double energy = 0;   ///< Sent, by all antennas
+        double offset = 0; ///< Of their centroid from the nominal centre
+        double energy = 0; ///< Sent, by all antennas. Zero marks an empty block.
     };
 
     BlockCorrelations(const DwellLayout& layout, const RadarSettings& settings, ThreadPool& pool);
@@ -40,97 +32,62 @@ public:
     void close();
     void reset();
 
-    /// Those that hold anything, in order of time.
-    const std::vector<Block>& blocks() const { return d_filled; }
+    const std::vector<Block>& blocks() const { return d_blocks; }
+    /// From the dwell's start, in samples.
+    double nominal_centre(size_t block) const;
     double samples() const { return d_samples; }
+    /// How many unbroken stretches of frames there were.
     size_t runs() const { return d_runs; }
-    /// The centroid of the sent energy in time, and the length of an even dwell as widely spread.
-    double centre() const { return d_centre; }
-    double spread_samples() const { return d_spread; }
-    /// Whether the antennas share the blocks alike, as they do not if the beam changes.
-    bool steady() const { return d_steady; }
-    /// The sent spectra of a block of unit energy, on average.
-    const cf32* mean_sent() const { return d_mean_sent.data(); }
-    /// A step through blocks() that visits enough of them for an average.
-    size_t sampling_step() const { return d_filled.size() / 256 | 1U; }
     const cf64* gram() const { return d_total_gram.data(); }
-    const cf64* gram(const Block& block) const { return &d_grams[block.index * squares()]; }
+    const cf64* gram(size_t block) const { return &d_grams[block * squares()]; }
 
     /// [tx]: the sums of the sent samples, through which a DC offset enters `received`.
-    const cf64* sent_sums(const Block& block) const
-    {
-        return &d_sent_sums[block.index * d_layout.tx];
-    }
-
-    /// [tx][rx][lag]. Cancellation works on this in place.
-    cf32* received(const Block& block)
-    {
-        return &d_received[block.index * d_layout.block_values()];
-    }
+    const cf64* sent_sums(size_t block) const { return &d_sent_sums[block * d_layout.tx]; }
+    /// [tx][rx][lag], zero in an empty block. The blocks follow each other. Sounding works in
+    /// place.
+    cf32* received(size_t block) { return &d_received[block * d_layout.block_values()]; }
     /// Spectra over lag, [tx][tx][bin].
-    const cf32* sent(const Block& block) const { return &d_sent[block.index * spectra()]; }
-    const cf32* moment(const Block& block) const { return &d_moments[block.index * spectra()]; }
+    const cf32* sent(size_t block) const { return &d_sent[block * squares() * d_layout.bins]; }
+    const cf32* moment(size_t block) const { return &d_moments[block * squares() * d_layout.bins]; }
 
-    /// Calls body(position in blocks(), worker) for every block, on all threads.
+    /// Calls body(block, worker) for every block that is not empty, on all threads.
     template <typename Body>
     void for_each(const Body& body)
     {
-        constexpr size_t batch = 16;
-        d_pool.for_each((d_filled.size() + batch - 1) / batch, [&](size_t task, size_t worker) {
-            for (size_t at = task * batch; at < std::min(d_filled.size(), (task + 1) * batch);
-                 ++at) {
-                body(at, worker);
+        constexpr size_t batch = 8;
+        d_pool.for_each((d_blocks.size() + batch - 1) / batch, [&](size_t task, size_t worker) {
+            const size_t end = std::min(d_blocks.size(), (task + 1) * batch);
+            for (size_t block = task * batch; block < end; ++block) {
+                if (d_blocks[block].energy > 0) {
+                    body(block, worker);
+                }
             }
         });
     }
 
 private:
-    /// Consecutive frames. Of their samples, those from `first` to `end` are correlated.
-    struct Run {
-        std::vector<AlignedVector<cf32>> tx;
-        std::vector<AlignedVector<cf32>> rx;
-        size_t start = 0; ///< All three count from the dwell's start
-        size_t first = 0;
-        size_t end = 0;
-    };
-    struct Worker {
-        GlrtMap with_received;
-        GlrtMap with_sent;
-        Fft fft;
-        AlignedVector<cf32> windows; ///< The piece of each sent stream, then each times the ramp
-        AlignedVector<cf32> ramp;
-        AlignedVector<cf32> lags;
-        AlignedVector<cf32> line;
-    };
-
     size_t squares() const { return d_layout.tx * d_layout.tx; }
-    size_t spectra() const { return squares() * d_layout.bins; }
-    void summarise();
-    void end_run();
-    void correlate_runs();
-    void correlate_piece(size_t block, const Run& run, Worker& worker);
-    void keep_received(size_t block, bool accumulate, Worker& worker);
-    void keep_sent(size_t block, bool accumulate, Worker& worker);
+    size_t block_at(size_t sample) const;
+    /// Where a sample of the dwell lies in the buffers.
+    size_t place_of(size_t sample) const { return sample + d_context - d_origin; }
+    void correlate_waiting(bool run_ends);
+    void correlate_piece(size_t block, size_t first, size_t end, PieceCorrelator& correlator);
 
     const DwellLayout& d_layout;
     ThreadPool& d_pool;
     size_t d_context;
-    size_t d_run_capacity; ///< Short frames wait for their successors, so that few edges are lost
-    size_t d_piece;        ///< The longest stretch that one block takes from one run
-    std::vector<Run> d_batch; ///< With threads, several runs wait so that there is work to share
-    size_t d_waiting_runs = 0;
-    size_t d_run_frames = 0; ///< In the run after those
-    std::vector<Worker> d_workers;
-    AlignedVector<cf32> d_scaled_filter;
+    bool d_frames_join;     ///< False if each received frame has been delayed by itself
+    size_t d_batch_samples; ///< With threads, frames wait so that there is work to share
+    std::vector<PieceCorrelator> d_correlators;
+    std::vector<AlignedVector<cf32>> d_streams; ///< The sent ones, then the received
+    // These three count from the dwell's start.
+    size_t d_origin = 0;  ///< The buffers start a context before it
+    size_t d_next = 0;    ///< The first sample that has not been correlated
+    size_t d_run_end = 0; ///< Zero between runs
 
-    std::vector<Block> d_sums; ///< With raw first and second moments, until they are closed
-    std::vector<Block> d_filled;
+    std::vector<Block> d_blocks;
     double d_samples = 0;
     size_t d_runs = 0;
-    double d_centre = 0;
-    double d_spread = 0;
-    bool d_steady = false;
-    AlignedVector<cf32> d_mean_sent;
     std::vector<cf64> d_sent_sums;
     std::vector<cf64> d_grams;
     std::vector<cf64> d_total_gram;

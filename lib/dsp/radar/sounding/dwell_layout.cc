@@ -11,6 +11,8 @@ namespace gr::otfs_isac::dsp {
 namespace {
 
 constexpr ptrdiff_t margin_lags = DwellLayout::filter_reach + 8;
+// A peak on the span's edge has 1 / (pi^2 8), about 1%, of its energy beyond these.
+constexpr size_t margin_rows = 8;
 constexpr size_t lag_multiple = 16;
 // Blocks in one cycle of the highest Doppler: the most that fit the memory beside them. At that
 // Doppler they cost 0.06, 0.25 and 0.9 dB, and cancel data sidelobes by 44, 32 and 21 dB.
@@ -43,25 +45,24 @@ size_t count_blocks(const RadarSettings& settings, double blocks_per_cycle)
                                  : std::ceil(frames * frame / length));
 }
 
-AlignedVector<cf32> make_band_filter(size_t bins)
+} // namespace
+
+AlignedVector<cf32> DwellLayout::band_response(size_t size)
 {
     std::vector<double> taps;
-    for (ptrdiff_t tap = 0; tap <= DwellLayout::filter_reach; ++tap) {
-        taps.push_back(
-            windowed_sinc(double(tap), 2 * cutoff_cycles, DwellLayout::filter_reach, kaiser_beta));
+    for (ptrdiff_t tap = 0; tap <= filter_reach; ++tap) {
+        taps.push_back(windowed_sinc(double(tap), 2 * cutoff_cycles, filter_reach, kaiser_beta));
     }
-    AlignedVector<cf32> filter(bins);
-    for (size_t bin = 0; bin < bins; ++bin) {
+    AlignedVector<cf32> filter(size);
+    for (size_t bin = 0; bin < size; ++bin) {
         double gain = taps[0];
         for (size_t tap = 1; tap < taps.size(); ++tap) {
-            gain += 2 * taps[tap] * std::cos(two_pi * double(tap * bin) / double(bins));
+            gain += 2 * taps[tap] * std::cos(two_pi * double(tap * bin) / double(size));
         }
         filter[bin] = float(gain);
     }
     return filter;
 }
-
-} // namespace
 
 DwellLayout::DwellLayout(const RadarSettings& settings)
     : tx(settings.arrays.tx()), rx(settings.arrays.rx()),
@@ -77,7 +78,7 @@ DwellLayout::DwellLayout(const RadarSettings& settings)
             "radar.frames_per_dwell gives a dwell of " + std::to_string(size_t(dwell_samples)) +
                 " samples, and dwells and static removal need at least " +
                 std::to_string(least_samples));
-    const auto block_bytes = double((2 * tx * tx * bins + 2 * block_values()) * sizeof(cf32));
+    const auto block_bytes = double((2 * tx * tx * bins + 3 * block_values()) * sizeof(cf32));
     for (const Density& density : densities) {
         blocks = count_blocks(settings, density.blocks_per_cycle);
         if (double(blocks) * block_bytes <= density.bytes) {
@@ -86,7 +87,8 @@ DwellLayout::DwellLayout(const RadarSettings& settings)
     }
     require_memory(double(blocks) * block_bytes);
     grid = cover_span(settings, 1 / dwell_samples, blocks);
-    band_filter = make_band_filter(bins);
+    rows = std::min(grid.rows + 2 * margin_rows, blocks);
+    band_filter = band_response(bins);
 }
 
 size_t DwellLayout::block_start(size_t block) const

@@ -1,8 +1,9 @@
-#include "dsp/radar/sounding/frame_observation.h"
+#include "dsp/radar/refinement/residuals/frame_observation.h"
 
 #include "dsp/math/kernels/vectors.h"
 #include "dsp/radar/model/grid_layout.h"
 #include "dsp/radar/model/line_peak.h"
+#include "dsp/radar/refinement/limits.h"
 
 #include <algorithm>
 #include <numeric>
@@ -46,8 +47,8 @@ FrameObservation::FrameObservation(const RadarSettings& settings, size_t slots, 
       d_cubes(lay_out_cube(settings)), d_map(map_shape(d_cubes.latest(), d_body), &pool),
       d_fft_size(vectors::fft_size_for(d_stream)), d_fft(d_fft_size), d_samples(d_rx * d_stride),
       d_sent(d_tx), d_sent_bodies(d_tx), d_gram(d_tx * d_tx),
-      d_waveforms(AlignedAllocator<cf32>().allocate(slots * (term::walk + 1) * d_stride)),
-      d_rx_steering(slots), d_delay_slope(d_fft_size), d_doppler_slope(d_body), d_times(d_body)
+      d_waveforms(slots * (term::walk + 1) * d_stride), d_rx_steering(slots),
+      d_delay_slope(d_fft_size), d_doppler_slope(d_body), d_times(d_body)
 {
     for (size_t r = 0; r < d_rx; ++r) {
         d_residual.push_back(&d_samples[r * d_stride]);
@@ -137,6 +138,23 @@ double FrameObservation::noise_power()
 }
 
 double FrameObservation::least_noise_power() const { return least_noise_share * d_received_power; }
+
+double FrameObservation::survey_sidelobe(double delay, double doppler) const
+{
+    return sinc_envelope(delay / grid().columns_per_cell) *
+           sinc_envelope(doppler / grid().bin_cycles);
+}
+
+// Estimated in complex multiply-adds. Five targets take about two searches and twenty steps.
+Workload FrameObservation::workload() const
+{
+    const auto pairs = double(d_tx * d_rx);
+    const double step = double(d_body) * (40 + 4 * double(d_tx + d_rx));
+    const double search = double(grid().rows * d_body) * (2 * pairs + 4 * double(d_tx + d_rx)) +
+                          double(grid().cells()) * (8 * pairs + 100);
+    return {search / step, std::max(limits::frame_work_share * (2 * search / step + 20),
+                                    2 * search / step + limits::least_steps)};
+}
 
 // Leaves the spectrum of the delayed stream sent towards the position in d_work[0], and if `count`
 // is 2 its derivative with respect to the sine in d_work[1].

@@ -4,8 +4,7 @@
 #include "dsp/radar/map/glrt_map.h"
 #include "dsp/radar/model/cube_store.h"
 #include "dsp/radar/model/observation.h"
-
-#include <memory>
+#include "dsp/radar/refinement/residuals/untouched_memory.h"
 
 namespace gr::otfs_isac::dsp {
 
@@ -31,6 +30,13 @@ public:
     double noise_power() override;
     double least_noise_power() const override;
 
+    double residual_energy() override { return noise_power(); }
+
+    bool is_sounded() const override { return false; }
+    Survey survey() override { return {correlate(), 1}; }
+    double survey_sidelobe(double delay, double doppler) const override;
+    Workload workload() const override;
+
     size_t terms() const override { return term::walk + 1; }
     Position climb(Position position) override;
     void place(size_t slot, const Position& position, const Profile* taps) override;
@@ -46,10 +52,6 @@ private:
 
     /// A steering vector and then its slope.
     using Steering = std::array<cf32, 2 * max_antennas>;
-
-    struct FreeMemory {
-        void operator()(cf32* memory) const { AlignedAllocator<cf32>().deallocate(memory, 0); }
-    };
 
     /// An echo's terms before the receive array: the signal, and its derivatives.
     cf32* waveform(size_t slot, size_t index)
@@ -85,7 +87,7 @@ private:
     double d_received_power = 0;
     double d_residual_power = 0; ///< Negative while it is out of date
 
-    std::unique_ptr<cf32, FreeMemory> d_waveforms; ///< Untouched, so not resident, until used
+    UntouchedMemory d_waveforms;
     std::vector<Steering> d_rx_steering;
     AlignedVector<cf32> d_delay_slope;   ///< -j 2 pi f
     AlignedVector<cf32> d_doppler_slope; ///< j 2 pi t

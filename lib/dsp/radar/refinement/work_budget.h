@@ -1,0 +1,36 @@
+#pragma once
+
+#include "dsp/radar/model/observation.h"
+
+namespace gr::otfs_isac::dsp {
+
+/// Counts the refinement's work, and not its time, so that a replay gives the same reports on any
+/// machine. The unit is one Gauss-Newton step of one echo.
+class WorkBudget
+{
+public:
+    /// `scale` is radar.refinement_budget.
+    explicit WorkBudget(double scale) : d_scale(scale) {}
+
+    void start(const Workload& workload)
+    {
+        d_search = workload.search;
+        d_left = d_scale * workload.allowance;
+    }
+
+    void spend(double steps) { d_left -= steps; }
+    /// Spends it, if there is enough.
+    bool affords_search()
+    {
+        d_left -= d_search;
+        return !exhausted();
+    }
+    bool exhausted() const { return d_left <= 0; }
+
+private:
+    double d_scale;
+    double d_search = 0;
+    double d_left = 0;
+};
+
+} // namespace gr::otfs_isac::dsp
