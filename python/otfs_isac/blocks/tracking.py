@@ -4,36 +4,24 @@ from collections.abc import Callable
 from typing import Any
 
 import pmt
-from gnuradio import gr
 
 from ..config import Config
 from ..support.errors import InputError
 from ..support.messages import from_pmt, to_pmt
 from ..tracking import BeamController, Tracker
+from .python_block import PythonBlock
 
 _MOST_WAITING = 256
 _SYSTEM = pmt.intern("system")
 
-# GNU Radio crashes if a connected Python block is collected, and holds no reference itself.
-_KEPT: list["_MessageBlock"] = []
 
-
-class _MessageBlock(gr.basic_block):
-    """Logs and skips bad messages, and sheds the oldest when it falls behind.
-
-    Attributes:
-        rejected: messages that were malformed.
-        dropped: messages skipped unread, because too many were waiting.
-    """
+class _ReportBlock(PythonBlock):
+    """Takes and gives dictionaries, and tells when the reports start again."""
 
     def __init__(self, name: str, output: str) -> None:
-        super().__init__(name=name, in_sig=None, out_sig=None)
-        self.rejected = 0
-        self.dropped = 0
-        self._output = pmt.intern(output)
-        self.message_port_register_out(self._output)
+        super().__init__(name)
+        self._send = self._output(output)
         self._last_frame, self._restarted, self._has_run = -1, False, False
-        _KEPT.append(self)
 
     def start(self) -> bool:
         # Messages outlive a run: a "done" would end this one, and old reports may still come first.
@@ -51,40 +39,21 @@ class _MessageBlock(gr.basic_block):
         self._last_frame, self._restarted = frame, self._restarted and not begins
         return begins
 
-    def _listen(self, name: str, handler: Callable[[Any], None]) -> None:
-        port = pmt.intern(name)
-
-        def receive(message: Any) -> None:
-            if self.nmsgs(port) > _MOST_WAITING:
-                self.dropped += 1
-                if self.dropped.bit_count() == 1:
-                    self.logger.warn(f"too slow for `{name}`: {self.dropped} dropped so far")
-                return
-            try:
-                handler(_decoded(message))
-            except InputError as error:
-                self.rejected += 1
-                if self.rejected <= 16 or self.rejected.bit_count() == 1:
-                    self.logger.error(f"ignored a message on `{name}`: {error}")
-
-        # The gateway calls a handler by its name, as an attribute of the block.
-        receive.__name__ = f"_receive_{name}"
-        setattr(self, receive.__name__, receive)
-        self.message_port_register_in(port)
-        self.set_msg_handler(port, receive)
+    def _take(self, name: str, handler: Callable[[Any], None]) -> None:
+        self._listen(name, lambda message: handler(_decoded(message)), _MOST_WAITING)
 
     def _publish(self, value: dict[str, Any] | None) -> None:
         if value is not None:
-            self.message_port_pub(self._output, to_pmt(value))
+            self._send(to_pmt(value))
 
 
-class tracker(_MessageBlock):
+class tracker(_ReportBlock):
     """Adds `tracks` to each report. Ports: `reports` in, `reports` out."""
 
     def __init__(self, config: Config) -> None:
         super().__init__("otfs_isac_tracker", "reports")
         self._tracker = Tracker(config)
-        self._listen("reports", self._update)
+        self._take("reports", self._update)
 
     def _update(self, report: Any) -> None:
         if self._begins_run(report):
@@ -92,7 +61,7 @@ class tracker(_MessageBlock):
         self._publish(self._tracker.update(report))
 
 
-class beam_controller(_MessageBlock):
+class beam_controller(_ReportBlock):
     """Runs auto mode. Ports: `reports` (with tracks) and `control` in, `windows` out.
 
     A `control` message is a dictionary of keys of [design], or one (key . value) pair. After a
@@ -105,8 +74,8 @@ class beam_controller(_MessageBlock):
         self._first_windows = None
         if tradeoff is not None and tradeoff != config.design.tradeoff:
             self._first_windows = self._controller.configure({"tradeoff": tradeoff})
-        self._listen("reports", self._update)
-        self._listen("control", self._configure)
+        self._take("reports", self._update)
+        self._take("control", self._configure)
 
     def start(self) -> bool:
         self._publish(self._first_windows)
