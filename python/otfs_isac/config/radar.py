@@ -79,6 +79,14 @@ class RadarConfig(Section):
         maximum=1000,
     )
     frames_per_dwell: int = key("Frames integrated coherently.", 1, minimum=1, maximum=65536)
+    dwell_s: float | None = key(
+        "The dwell in seconds, in place of `frames_per_dwell`. With it, a reference that has no "
+        "frames needs only `carrier_hz` and `sample_rate_hz` in [waveform].",
+        None,
+        above=0,
+        maximum=1e6,
+        default_doc="what frames_per_dwell gives",
+    )
     remove_static: bool = key(
         "Remove leakage and fixed reflectors, and with them whatever moves slower than about one "
         "velocity cell of the dwell.",
