@@ -16,6 +16,7 @@ _MODULES = {
     "Radar": "radar",
     "Transmitter": "link",
     "Receiver": "link",
+    "ReliableLink": "link.reliable",
     "LmmseDemodulator": "link",
     "open_recording": "recordings",
     "RecordingWriter": "recordings",

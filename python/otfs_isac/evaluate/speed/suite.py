@@ -3,6 +3,7 @@
 from functools import partial
 from pathlib import Path
 
+from .ldpc_rows import LDPC
 from .link_rows import LINK, receiver_memory
 from .map_rows import KERNELS, MAP
 from .peer_rows import against_gr_radar
@@ -32,6 +33,7 @@ def standard_benchmarks(folder: Path) -> list[Benchmark]:
         *radar.speed(),
         *peer,
         *LINK,
+        *LDPC,
         *SCALING,
         receiver_memory(folder),
         *radar.resources(),
