@@ -14,6 +14,7 @@ from .front_end import FrontEndConfig
 from .link import LinkConfig
 from .radar import RadarConfig
 from .radio import RadioConfig
+from .reference_grid import with_implied_keys
 from .reliable import ReliableConfig
 from .scene import SceneConfig
 from .schema import Section, declared_keys, nearest_name, parse_section
@@ -48,8 +49,9 @@ class Config:
         if version not in (FORMAT_VERSION, str(FORMAT_VERSION)):
             raise InputError(f"version is {version!r}; this release reads {FORMAT_VERSION}")
         _check_names(tables)
+        whole = with_implied_keys(tables)
         sections = {
-            name: parse_section(kind, tables.get(name, {}), name)
+            name: parse_section(kind, whole.get(name, {}), name)
             for name, kind in section_types().items()
         }
         given = {name: _as_parsed(table, sections[name]) for name, table in tables.items()}
