@@ -71,6 +71,18 @@ FrameConditioner::FrameConditioner(const RadarSettings& settings, size_t context
     d_frame = {d_tx.streams.data(), d_rx.streams.data()};
 }
 
+std::optional<FrameConditioner::Peaks> FrameConditioner::inspect(const cf32* const* tx,
+                                                                 const cf32* const* rx)
+{
+    if (!measure(d_tx, tx, d_context, d_rx.samples) || !measure(d_rx, rx, 0, d_rx.samples)) {
+        return {};
+    }
+    for (size_t antenna = 0; antenna < d_rx.streams.size(); ++antenna) {
+        watch_clipping(antenna, rx[antenna]);
+    }
+    return Peaks{peak(d_tx), peak(d_rx)};
+}
+
 const Frame* FrameConditioner::condition(const cf32* const* tx, const cf32* const* rx,
                                          double extra_delay_samples)
 {
@@ -87,7 +99,7 @@ const Frame* FrameConditioner::condition(const cf32* const* tx, const cf32* cons
     }
     for (size_t antenna = 0; antenna < d_rx.streams.size(); ++antenna) {
         correct(d_rx, antenna, 0);
-        watch_receiver(antenna, rx[antenna]);
+        watch_energy(antenna, rx[antenna]);
     }
     return &d_frame;
 }
@@ -104,12 +116,18 @@ bool FrameConditioner::measure(Side& side, const cf32* const* streams, size_t fi
     return true;
 }
 
+float FrameConditioner::peak(const Side& side)
+{
+    float greatest = 0;
+    for (const vectors::Level& level : side.levels) {
+        greatest = std::max(greatest, level.peak);
+    }
+    return greatest;
+}
+
 void FrameConditioner::choose_scale(Side& side)
 {
-    double peak = 0;
-    for (const vectors::Level& level : side.levels) {
-        peak = std::max(peak, double(level.peak));
-    }
+    const double peak = FrameConditioner::peak(side);
     if (side.scale == 0 && std::isnormal(float(peak))) {
         const bool plain = peak > least_plain_peak && peak < greatest_plain_peak;
         side.scale = plain ? 1 : std::ldexp(1.0, -std::ilogb(peak));
@@ -165,12 +183,17 @@ void FrameConditioner::add_to_gram(const cf32* const* tx)
     }
 }
 
-void FrameConditioner::watch_receiver(size_t antenna, const cf32* samples)
+void FrameConditioner::watch_energy(size_t antenna, const cf32* samples)
 {
     const vectors::Level& level = d_rx.levels[antenna];
     const bool untouched = d_rx.streams[antenna] == samples;
     d_rx_energies[antenna] +=
         untouched ? level.energy : vectors::level(d_rx.streams[antenna], d_rx.samples).energy;
+}
+
+void FrameConditioner::watch_clipping(size_t antenna, const cf32* samples)
+{
+    const vectors::Level& level = d_rx.levels[antenna];
     if (level.peak > 0 && !d_clipped[antenna]) {
         const size_t parts = vectors::count_reaching(samples, 0.9995F * level.peak, d_rx.samples);
         d_clipped[antenna] = parts >= least_clipped_parts &&

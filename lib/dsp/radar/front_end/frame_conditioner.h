@@ -4,6 +4,8 @@
 #include "dsp/math/kernels/vectors.h"
 #include "dsp/radar/model/detector.h"
 
+#include <optional>
+
 namespace gr::otfs_isac::dsp {
 
 /// Turns frames as they arrive into frames as the detectors want them, and watches the channels.
@@ -19,6 +21,14 @@ public:
     /// `common_delay_samples` is the part of the loop delay that the caller has not taken out.
     FrameConditioner(const RadarSettings& settings, size_t context_samples,
                      double common_delay_samples);
+
+    struct Peaks {
+        float tx = 0;
+        float rx = 0;
+    };
+
+    /// Looks at a frame as the radio gave it, for clipping. Empty if it holds NaN or infinity.
+    std::optional<Peaks> inspect(const cf32* const* tx, const cf32* const* rx);
 
     /// Null if the frame holds NaN or infinity. Valid as long as the inputs, until the next call.
     const Frame* condition(const cf32* const* tx, const cf32* const* rx,
@@ -45,11 +55,13 @@ private:
     };
 
     static bool measure(Side& side, const cf32* const* streams, size_t first, size_t count);
+    static float peak(const Side& side);
     static void choose_scale(Side& side);
     void correct(Side& side, size_t antenna, double extra_delay_samples);
     void clear_damaged_context(size_t antenna);
     void add_to_gram(const cf32* const* tx);
-    void watch_receiver(size_t antenna, const cf32* samples);
+    void watch_clipping(size_t antenna, const cf32* samples);
+    void watch_energy(size_t antenna, const cf32* samples);
 
     size_t d_context;
     double d_dead_ratio;

@@ -1,0 +1,50 @@
+#pragma once
+
+#include "dsp/radar/front_end/samples/strong_returns.h"
+
+namespace gr::otfs_isac::dsp {
+
+/// Finds steps in the chains' gains, and keeps for each antenna pair the factor that undoes them.
+///
+/// Targets change the strong returns' filters by about as much in each stretch as in the last. A
+/// step changes them by far more, and by nothing but a factor: h_ri' = g_ri h_ri.
+class GainSteps
+{
+public:
+    explicit GainSteps(const FrontEndLayout& layout);
+
+    void start_dwell();
+    /// What the filters were marked at is no earlier stretch's, so the next change means nothing.
+    void lose_track() { d_usual_change.reset(); }
+    /// The filters were left as they were, since they still explain a stretch.
+    void note_calm() { d_usual_change = 0; }
+
+    /// Compares the filters with their mark. Returns the power of the change.
+    double measure(StrongReturns& returns);
+    /// Whether that change, over `periods` stretches, looks like a step. One under `unnoticed` may
+    /// have gone unmeasured.
+    bool is_step(double periods, double unnoticed);
+    /// [rx][tx]: the factors of that step.
+    const cf64* gains() const { return d_gains.data(); }
+    /// Adds the step to those that are undone.
+    void undo();
+    /// Takes the change for the targets' own.
+    void note_motion(double periods) { d_usual_change = d_change / (periods * periods); }
+
+    bool any() const { return d_any; }
+    /// [rx][tx].
+    const cf32* corrections() const { return d_corrections.data(); }
+    /// Their mean over one receiver's returns.
+    cf32 correction(size_t r) const;
+
+private:
+    const FrontEndLayout& d_layout;
+    std::vector<StrongReturns::Change> d_changes;
+    std::vector<cf64> d_gains;
+    std::vector<cf32> d_corrections;
+    std::optional<double> d_usual_change;
+    double d_change = 0;
+    bool d_any = false;
+};
+
+} // namespace gr::otfs_isac::dsp

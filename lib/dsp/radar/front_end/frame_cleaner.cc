@@ -1,0 +1,181 @@
+#include "dsp/radar/front_end/frame_cleaner.h"
+
+namespace gr::otfs_isac::dsp {
+namespace {
+
+// Frames with nothing to correct are not fitted until their level is this far over the floor.
+constexpr double calm_ratio = 1.25;
+// Noise has a mean of 1.1 to 1.3 times its level. Bursts that stay under this cost 1 dB at most.
+constexpr double even_ratio = 1.5;
+// A step leaves about a twentieth of what it explains, so the fit is repeated above this.
+constexpr double converged_ratio = 5;
+constexpr int max_steps = 8;
+constexpr int step_rounds = 2;
+// What motion leaves grows as the square of the time from the middle of a stretch: at the ends, to
+// a quarter of the change between stretches, and 16 times the level. These keep that under
+// BurstWeights' limits.
+constexpr double motion_share = 0.5;
+constexpr double greatest_motion_levels = 5;
+// With less of it left, a group's noise would outweigh its echoes.
+constexpr double least_kept = 1.0 / 3;
+// The model has failed if the level moves by this ratio from the floor, with no burst to blame.
+constexpr double surprise_ratio = 4;
+constexpr double floor_weight = 0.1;
+// Beyond this over the run-up's peak, sums of squares would overflow.
+constexpr float greatest_peak = 1e6F;
+
+} // namespace
+
+FrameCleaner::FrameCleaner(const FrontEndLayout& layout, ReceivedModel& model, FrontEndMeter& meter)
+    : d_layout(layout), d_model(model), d_meter(meter), d_steps(layout),
+      d_cleaned(layout.rx, layout.group_frames * layout.frame_samples),
+      d_difference(layout.frame_samples)
+{
+}
+
+void FrameCleaner::start(double level)
+{
+    d_floor = level;
+    d_last_place.reset();
+    d_lost_in_a_row = 0;
+    d_steps.lose_track();
+}
+
+bool FrameCleaner::is_calm(double level)
+{
+    return !d_model.flaws.any() && !d_model.residual.phase().follows() &&
+           d_model.tones.count() == 0 && !d_steps.any() &&
+           d_model.residual.bursts().mean_power() < even_ratio * level;
+}
+
+double FrameCleaner::converge(double level)
+{
+    for (int step = 0; step < max_steps; ++step) {
+        d_model.weigh(std::max(level, d_floor));
+        const double explained = d_model.refit(1, level);
+        level = d_model.compare();
+        if (explained < converged_ratio * level) {
+            break;
+        }
+    }
+    return level;
+}
+
+// Descent is slow at the band's edges and outside it, so after a step the fit starts again from the
+// old filters times the step's factors.
+bool FrameCleaner::settle_step(double periods, double& level)
+{
+    const auto is_step = [&] { return d_steps.is_step(periods, (calm_ratio - 1) * d_floor); };
+    if (!is_step() || !d_model.spectrum.describes(d_model.stretch)) {
+        return false;
+    }
+    for (int round = 0; round < step_rounds; ++round) {
+        d_model.returns.scale_mark(d_steps.gains());
+        d_model.tones.return_to_mark();
+        d_model.stretch.reload_received();
+        d_model.explain();
+        level = converge(d_model.compare());
+        d_steps.measure(d_model.returns);
+        if (!is_step()) {
+            return false;
+        }
+    }
+    return true;
+}
+
+// A burst raises the level and leaves the filters alone. Another beam or gain changes both.
+bool FrameCleaner::no_longer_holds(double level, double change) const
+{
+    return (change > level && level > surprise_ratio * d_floor) ||
+           surprise_ratio * level < d_floor || 2 * d_lost_in_a_row >= d_layout.run_up_frames;
+}
+
+FrameCleaner::Outcome FrameCleaner::clean(const RawFrame* frames, size_t count, bool may_relearn)
+{
+    if (std::any_of(frames, frames + count, [&](const RawFrame& frame) {
+            return frame.tx_peak * d_model.framing.tx_scale > greatest_peak ||
+                   frame.rx_peak * d_model.framing.rx_scale > greatest_peak;
+        })) {
+        d_meter.add_untouched(count);
+        return Outcome::untouched;
+    }
+    Residual& residual = d_model.residual;
+    d_model.load(frames, count);
+    double level = d_model.compare();
+    const size_t frames_since = d_last_place ? frames[0].place - *d_last_place : 0;
+    if (is_calm(level) && level < calm_ratio * d_floor) {
+        if (d_last_place) {
+            d_steps.note_calm();
+        }
+        d_last_place = frames[0].place;
+        d_lost_in_a_row = 0;
+        d_meter.add_untouched(count);
+        return Outcome::untouched;
+    }
+
+    d_model.returns.mark();
+    d_model.tones.mark();
+    level = converge(level);
+    const double change = d_steps.measure(d_model.returns);
+    const double periods = std::max(1.0, double(frames_since) / double(d_layout.group_frames));
+    const bool stepped = settle_step(periods, level);
+    // The first frames may be the very ones that were learnt from, and then show no change.
+    const double motion =
+        d_last_place ? motion_share * change : (greatest_motion_levels - 1) * d_floor;
+    const double reference = std::min(d_floor + motion, greatest_motion_levels * level);
+    d_model.weigh(reference);
+    const bool lost = !(residual.bursts().kept() >= least_kept);
+    d_lost_in_a_row = lost ? d_lost_in_a_row + count : 0;
+    if (!lost && stepped) {
+        d_steps.undo();
+        d_meter.add_gain_step();
+    } else if (!lost && d_last_place) {
+        d_steps.note_motion(periods);
+    }
+    if (may_relearn && (d_last_place || lost) && no_longer_holds(level, change)) {
+        return Outcome::unexplained;
+    }
+    if (lost) {
+        d_model.returns.return_to_mark();
+        d_model.tones.return_to_mark();
+        d_meter.add_lost(count, residual.bursts().mean_power());
+        return Outcome::lost;
+    }
+
+    d_last_place = frames[0].place;
+    const bool jumps = change > level || 2 * level < d_floor;
+    d_floor += (jumps ? 1 : floor_weight) * (level - d_floor);
+    d_meter.add_fitted(count, d_model, change);
+    if (is_calm(std::max(level, reference))) {
+        return Outcome::untouched;
+    }
+    write(frames, count);
+    return Outcome::cleaned;
+}
+
+void FrameCleaner::write(const RawFrame* frames, size_t count)
+{
+    Residual& residual = d_model.residual;
+    if (residual.phase().follows()) {
+        d_model.returns.rotate(residual.phase().mean_rotation());
+    }
+    const float scale = d_model.framing.rx_scale;
+    d_model.returns.perfect_returns(d_steps.corrections(), d_cleaned);
+    const size_t samples = d_layout.frame_samples;
+    double removed = 0;
+    for (size_t r = 0; r < d_layout.rx; ++r) {
+        vectors::add_scaled(residual.weighted()[r], d_steps.correction(r), d_cleaned[r],
+                            count * samples);
+        for (size_t at = 0; at < count; ++at) {
+            vectors::combine(d_cleaned[r] + at * samples, -scale, frames[at].rx[r],
+                             d_difference.data(), samples);
+            removed += vectors::energy(d_difference.data(), samples);
+        }
+        const cf32 own_scale = 1 / scale;
+        vectors::mix(d_cleaned.data() + r, 1, &own_scale, d_cleaned.data() + r, 1, count * samples,
+                     false);
+    }
+    d_meter.add_removed(removed / double(samples));
+}
+
+} // namespace gr::otfs_isac::dsp

@@ -1,0 +1,55 @@
+#pragma once
+
+#include "dsp/radar/front_end/flaws/gain_steps.h"
+#include "dsp/radar/front_end/front_end_meter.h"
+#include "dsp/radar/front_end/received_model.h"
+
+namespace gr::otfs_isac::dsp {
+
+/// Follows a ReceivedModel from one group of frames to the next, and writes what a perfect radio in
+/// an empty band would have received:
+///
+///   y_r = (the sum over i of h_ri * x_i) + w e_r.
+///
+/// Where w is 0 the strong returns thus go on as predicted, and the radar needs to know of no gap.
+/// Each group keeps its mean phase: at that rate only a whole dwell tells noise from targets.
+class FrameCleaner
+{
+public:
+    enum class Outcome {
+        untouched,  ///< Nothing was wrong with the frames
+        cleaned,    ///< cleaned() has them
+        lost,       ///< Too little of them is left
+        unexplained ///< The model no longer holds, and must be learnt anew
+    };
+
+    FrameCleaner(const FrontEndLayout& layout, ReceivedModel& model, FrontEndMeter& meter);
+
+    void start_dwell() { d_steps.start_dwell(); }
+    /// Once the model has been learnt, with the level that it left.
+    void start(double level);
+
+    /// At most a group of frames in a row. Never `unexplained` unless `may_relearn`.
+    Outcome clean(const RawFrame* frames, size_t count, bool may_relearn);
+    /// [rx][sample], at the frames' own scale.
+    const Rows<cf32>& cleaned() const { return d_cleaned; }
+
+private:
+    bool is_calm(double level);
+    double converge(double level);
+    bool settle_step(double periods, double& level);
+    bool no_longer_holds(double level, double change) const;
+    void write(const RawFrame* frames, size_t count);
+
+    const FrontEndLayout& d_layout;
+    ReceivedModel& d_model;
+    FrontEndMeter& d_meter;
+    GainSteps d_steps;
+    Rows<cf32> d_cleaned;
+    AlignedVector<cf32> d_difference;
+    double d_floor = 0;                 ///< The level that undisturbed frames have had of late
+    std::optional<size_t> d_last_place; ///< Of the last frames that were explained
+    size_t d_lost_in_a_row = 0;
+};
+
+} // namespace gr::otfs_isac::dsp

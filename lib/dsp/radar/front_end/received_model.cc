@@ -1,0 +1,58 @@
+#include "dsp/radar/front_end/received_model.h"
+
+namespace gr::otfs_isac::dsp {
+namespace {
+
+// Beyond this, 1 - cos(phi) is over -60 dB and would be taken for bursts.
+constexpr double greatest_mean_sine = 0.04;
+
+} // namespace
+
+ReceivedModel::ReceivedModel(const FrontEndLayout& layout, ThreadPool& pool)
+    : stretch(layout, pool), spectrum(layout, pool.size()), returns(layout, spectrum, pool),
+      flaws(layout, pool), tone_search(layout, spectrum), tones(layout), residual(layout)
+{
+}
+
+void ReceivedModel::load(const RawFrame* frames, size_t count)
+{
+    stretch.load(frames, count, framing);
+    explain();
+}
+
+void ReceivedModel::explain()
+{
+    flaws.apply(stretch);
+    tones.subtract(stretch);
+    returns.predict(stretch, flaws.inputs());
+}
+
+double ReceivedModel::compare()
+{
+    return residual.compare(stretch.received(), returns.prediction(), stretch.samples());
+}
+
+void ReceivedModel::weigh(double reference, bool learn_phase)
+{
+    residual.weigh(reference, learn_phase);
+    if (residual.phase().follows() && std::abs(residual.phase().mean()) > greatest_mean_sine) {
+        returns.rotate(residual.phase().mean_rotation());
+        returns.predict(stretch, flaws.inputs());
+        compare();
+        residual.weigh(reference);
+    }
+}
+
+double ReceivedModel::refit(size_t steps, double level)
+{
+    const float* weights = residual.bursts().weights();
+    const double fall = returns.fit(weights, residual.weighted(), steps) /
+                        (residual.bursts().kept() * double(stretch.samples()));
+    // The tones' fit reads the error from before that fall. To known tones that is noise, but while
+    // it dominates, its own peaks would be taken for new ones.
+    static const std::vector<double> none;
+    const auto& found = fall < level / 2 ? tone_search.find(returns.periodogram()) : none;
+    return fall + tones.refine(stretch, weights, residual.weighted(), found, level);
+}
+
+} // namespace gr::otfs_isac::dsp

@@ -1,0 +1,255 @@
+#include "dsp/radar/front_end/samples/kernels.h"
+
+#include "dsp/math/kernels/simd.h"
+
+#include <array>
+
+#undef HWY_TARGET_INCLUDE
+#define HWY_TARGET_INCLUDE "dsp/radar/front_end/samples/kernels.cc"
+#include <hwy/foreach_target.h>
+
+#include <hwy/highway.h>
+
+#include "dsp/math/kernels/complex-inl.h"
+
+HWY_BEFORE_NAMESPACE();
+namespace gr::otfs_isac::dsp::HWY_NAMESPACE {
+namespace {
+
+using front_end_kernels::cell_samples;
+using front_end_kernels::Products;
+using front_end_kernels::ringing_reach;
+
+HWY_INLINE Floats all(float value) { return hn::Set(float_tag, value); }
+HWY_INLINE Floats load(const float* values) { return hn::LoadU(float_tag, values); }
+HWY_INLINE void store(Floats values, float* out) { hn::StoreU(values, float_tag, out); }
+HWY_INLINE float total(Floats values) { return hn::GetLane(hn::SumOfLanes(float_tag, values)); }
+HWY_INLINE size_t padded(size_t samples)
+{
+    return front_end_kernels::cells_for(samples) * cell_samples;
+}
+
+HWY_INLINE Floats add_norm(Floats sum, const Complexes& value)
+{
+    return hn::MulAdd(value.im, value.im, hn::MulAdd(value.re, value.re, sum));
+}
+
+void compare_kernel(const cf32* const* y, const cf32* const* p, cf32* const* e, size_t receivers,
+                    size_t samples, const Products& out)
+{
+    for (size_t n = 0; n < padded(samples); n += lanes) {
+        Floats strength = all(0);
+        Floats quadrature = all(0);
+        Floats power = all(0);
+        for (size_t r = 0; r < receivers; ++r) {
+            const Complexes predicted = load_samples(p[r] + n);
+            const Complexes error = minus(load_samples(y[r] + n), predicted);
+            store_samples(error, e[r] + n);
+            strength = add_norm(strength, predicted);
+            power = add_norm(power, error);
+            quadrature = hn::NegMulAdd(predicted.im, error.re,
+                                       hn::MulAdd(predicted.re, error.im, quadrature));
+        }
+        store(strength, out.strength + n);
+        store(quadrature, out.quadrature + n);
+        store(power, out.power + n);
+    }
+}
+
+void discount_phase_kernel(size_t samples, const Products& products)
+{
+    for (size_t n = 0; n < padded(samples); n += lanes) {
+        const Floats quadrature = load(products.quadrature + n);
+        const Floats sine = hn::Div(quadrature, hn::Max(load(products.strength + n), all(1e-20F)));
+        store(hn::Max(hn::NegMulAdd(sine, quadrature, load(products.power + n)), all(0)),
+              products.power + n);
+    }
+}
+
+void discount_ringing_kernel(const cf32* const* e, size_t receivers, size_t samples, float* power)
+{
+    // One less an alternating triangle: a double zero at half the sample rate, and a power gain of
+    // 2/3 in white noise. With the factor 2, noise seldom comes out lower than it went in.
+    constexpr std::array<float, ringing_reach + 1> taps{12 / 16.0F, 3 / 16.0F, -2 / 16.0F,
+                                                        1 / 16.0F};
+    for (size_t n = 0; n < padded(samples); n += lanes) {
+        Floats notched = all(0);
+        for (size_t r = 0; r < receivers; ++r) {
+            const Complexes middle = load_samples(e[r] + n);
+            Complexes sum{hn::Mul(middle.re, all(taps[0])), hn::Mul(middle.im, all(taps[0]))};
+            for (size_t k = 1; k <= ringing_reach; ++k) {
+                const Complexes sides =
+                    plus(load_samples(e[r] + n - k), load_samples(e[r] + n + k));
+                sum = {hn::MulAdd(sides.re, all(taps[k]), sum.re),
+                       hn::MulAdd(sides.im, all(taps[k]), sum.im)};
+            }
+            notched = add_norm(notched, sum);
+        }
+        store(hn::Min(load(power + n), hn::Add(notched, notched)), power + n);
+    }
+}
+
+float cell_means_kernel(const float* values, float cap, size_t cells, float* means)
+{
+    Floats greatest = all(0);
+    for (size_t cell = 0; cell < cells; ++cell) {
+        Floats sum = all(0);
+        for (size_t n = 0; n < cell_samples; n += lanes) {
+            const Floats value = load(values + cell * cell_samples + n);
+            greatest = hn::Max(greatest, value);
+            sum = hn::Add(sum, hn::Min(value, all(cap)));
+        }
+        means[cell] = total(sum) / float(cell_samples);
+    }
+    return hn::GetLane(hn::MaxOfLanes(float_tag, greatest));
+}
+
+double sample_weights_kernel(const float* power, const float* cell_weights, float level,
+                             float limit, size_t cells, float* weights)
+{
+    double sum = 0;
+    for (size_t cell = 0; cell < cells; ++cell) {
+        Floats cell_sum = all(0);
+        for (size_t n = cell * cell_samples; n < (cell + 1) * cell_samples; n += lanes) {
+            const Floats value = load(power + n);
+            const Floats own = hn::IfThenElse(
+                hn::Gt(value, all(limit)), hn::Div(all(level), hn::Max(value, all(limit))), all(1));
+            const Floats weight = hn::Min(own, all(cell_weights[cell]));
+            store(weight, weights + n);
+            cell_sum = hn::Add(cell_sum, weight);
+        }
+        sum += total(cell_sum);
+    }
+    return sum;
+}
+
+void scaled_product_kernel(const float* a, const float* b, float scale, size_t samples, float* out)
+{
+    for (size_t n = 0; n < padded(samples); n += lanes) {
+        store(hn::Mul(hn::Mul(load(a + n), all(scale)), load(b + n)), out + n);
+    }
+}
+
+void subtract_rotation_kernel(const cf32* p, const float* sines, size_t samples, cf32* e)
+{
+    for (size_t n = 0; n < padded(samples); n += lanes) {
+        const Floats sine = hn::Min(hn::Max(load(sines + n), all(-1)), all(1));
+        const Floats square = hn::Mul(sine, sine);
+        // cos - 1 to fourth order: right to -80 dB within 15 degrees.
+        const Floats versine = hn::Mul(square, hn::MulAdd(square, all(-0.125F), all(-0.5F)));
+        store_samples(minus(load_samples(e + n), times(load_samples(p + n), {versine, sine})),
+                      e + n);
+    }
+}
+
+void odd_powers_kernel(const cf32* x, size_t orders, size_t samples, cf32* const* out)
+{
+    for (size_t n = 0; n < padded(samples); n += lanes) {
+        const Complexes value = load_samples(x + n);
+        const Floats power = add_norm(all(0), value);
+        Floats before = all(0);
+        Floats polynomial = all(1);
+        for (size_t k = 1; k <= orders; ++k) {
+            const Floats factor = hn::NegMulAdd(power, all(1 / float(k)), all(2));
+            const Floats next = hn::MulSub(factor, polynomial, before);
+            before = polynomial;
+            polynomial = next;
+            store_samples({hn::Mul(value.re, next), hn::Mul(value.im, next)}, out[k - 1] + n);
+        }
+    }
+}
+
+void slope_term_kernel(const cf32* x, const cf32* before, const cf32* after, size_t samples,
+                       cf32* out)
+{
+    for (size_t n = 0; n < padded(samples); n += lanes) {
+        const Complexes value = load_samples(x + n);
+        const Complexes slope = minus(load_samples(after + n), load_samples(before + n));
+        store_samples(add_correlation(zeros(), slope, times(value, value)), out + n);
+    }
+}
+
+void conjugate_kernel(const cf32* x, size_t samples, cf32* out)
+{
+    for (size_t n = 0; n < padded(samples); n += lanes) {
+        const Complexes value = load_samples(x + n);
+        store_samples({value.re, hn::Neg(value.im)}, out + n);
+    }
+}
+
+} // namespace
+} // namespace gr::otfs_isac::dsp::HWY_NAMESPACE
+HWY_AFTER_NAMESPACE();
+
+#if HWY_ONCE
+namespace gr::otfs_isac::dsp {
+
+HWY_EXPORT(compare_kernel);
+HWY_EXPORT(discount_phase_kernel);
+HWY_EXPORT(discount_ringing_kernel);
+HWY_EXPORT(cell_means_kernel);
+HWY_EXPORT(sample_weights_kernel);
+HWY_EXPORT(scaled_product_kernel);
+HWY_EXPORT(subtract_rotation_kernel);
+HWY_EXPORT(odd_powers_kernel);
+HWY_EXPORT(slope_term_kernel);
+HWY_EXPORT(conjugate_kernel);
+
+namespace front_end_kernels {
+
+void compare(const cf32* const* y, const cf32* const* p, cf32* const* e, size_t receivers,
+             size_t samples, const Products& out)
+{
+    HWY_DYNAMIC_DISPATCH(compare_kernel)(y, p, e, receivers, samples, out);
+}
+
+void discount_phase(size_t samples, const Products& products)
+{
+    HWY_DYNAMIC_DISPATCH(discount_phase_kernel)(samples, products);
+}
+
+void discount_ringing(const cf32* const* e, size_t receivers, size_t samples, float* power)
+{
+    HWY_DYNAMIC_DISPATCH(discount_ringing_kernel)(e, receivers, samples, power);
+}
+
+float cell_means(const float* values, float cap, size_t cells, float* means)
+{
+    return HWY_DYNAMIC_DISPATCH(cell_means_kernel)(values, cap, cells, means);
+}
+
+double sample_weights(const float* power, const float* cell_weights, float level, float limit,
+                      size_t cells, float* weights)
+{
+    return HWY_DYNAMIC_DISPATCH(sample_weights_kernel)(power, cell_weights, level, limit, cells,
+                                                       weights);
+}
+
+void scaled_product(const float* a, const float* b, float scale, size_t samples, float* out)
+{
+    HWY_DYNAMIC_DISPATCH(scaled_product_kernel)(a, b, scale, samples, out);
+}
+
+void subtract_rotation(const cf32* p, const float* sines, size_t samples, cf32* e)
+{
+    HWY_DYNAMIC_DISPATCH(subtract_rotation_kernel)(p, sines, samples, e);
+}
+
+void odd_powers(const cf32* x, size_t orders, size_t samples, cf32* const* out)
+{
+    HWY_DYNAMIC_DISPATCH(odd_powers_kernel)(x, orders, samples, out);
+}
+
+void slope_term(const cf32* x, const cf32* before, const cf32* after, size_t samples, cf32* out)
+{
+    HWY_DYNAMIC_DISPATCH(slope_term_kernel)(x, before, after, samples, out);
+}
+
+void conjugate(const cf32* x, size_t samples, cf32* out)
+{
+    HWY_DYNAMIC_DISPATCH(conjugate_kernel)(x, samples, out);
+}
+
+} // namespace front_end_kernels
+} // namespace gr::otfs_isac::dsp
+#endif
