@@ -14,7 +14,7 @@ from ..support.errors import InputError
 from . import kalman
 from .geometry import Geometry, geometry_of
 from .hiding import DOMINANT_DB, Hiding, Mask
-from .kalman import MEASURED, RANGE, SINE, Real
+from .kalman import MEASURED, RANGE, SINE, VELOCITY, Real
 from .measurements import (
     Measurements,
     check_lobes,
@@ -33,7 +33,7 @@ _OUTSIDE_GATE = 1e9
 _NEAREST_RANGE_M = 1.0
 _LEVEL_STD_DB = 4.0  # A walker's SNR changes by about this much from dwell to dwell.
 _STEADY_SHARE = 0.1  # Of the typical acceleration, for a target that keeps its course
-_LEVEL_DWELLS = 8  # A track's level is the mean over about so many.
+_MEAN_DWELLS = 8  # A track's means are over about so many, which for a walker is a step.
 
 
 @dataclass
@@ -46,11 +46,14 @@ class _Track:
     variances: Real
     level_db: float
     """Its mean SNR, or NaN."""
+    mean_velocity_mps: float
     lobe_offsets: Real
     """Shifts of the sine that fit all its detections as well; empty once the lobe is known."""
     seen_s: float
     id: int | None = None
     """Given at confirmation, and never used again."""
+    is_body: bool = False
+    """It has shown parts at several velocities."""
     hits: int = 1
     misses: int = 0
     misses_in_view: int = 0
@@ -146,7 +149,11 @@ class Tracker:
     def _associate(
         self, found: Measurements, weigh_levels: bool, now_s: float
     ) -> tuple[Indices, Indices]:
-        """Which tracks take which objects."""
+        """Which tracks take which objects.
+
+        A track that has been hidden has as likely kept its course as changed it. While it is still
+        hidden, it takes nothing off that course: stray limbs would drag it away.
+        """
         if not self._tracks or not len(found.values):
             return np.zeros(0, np.intp), np.zeros(0, np.intp)
         innovations, _ = self._innovations(found)
@@ -155,11 +162,12 @@ class Tracker:
         costs = squares + log_sizes
         for row, track in enumerate(self._tracks):
             if track.excused and track.corrected:
-                # It has as likely kept its course as changed it. Otherwise nothing would be known.
                 since_s, covariance = now_s - track.corrected[0], track.corrected[1][None]
                 _, steady = self._steady.predict(self._states[[row]], covariance, since_s)
-                if_steady = np.add(*kalman.distances(innovations[[row]], steady, found.variances))
-                costs[row] = np.minimum(costs[row], if_steady[0])
+                fit, size = kalman.distances(innovations[[row]], steady, found.variances)
+                costs[row] = np.minimum(costs[row], fit[0] + size[0])
+                if track.excused == track.misses - 1:
+                    squares[row] = fit[0]
         if weigh_levels:
             # Echoes fade, so a level can settle a doubt but never shuts a gate.
             surprise = ((found.snrs_db - self._levels_db()[:, None]) / _LEVEL_STD_DB) ** 2
@@ -193,7 +201,10 @@ class Tracker:
         for row in as_list(rows[shared]):
             self._tracks[row].seen_s = now_s
         for row in as_list(np.flatnonzero(hidden)):
-            self._tracks[row].excused += 1
+            track = self._tracks[row]
+            if not track.excused and track.is_body:  # Its last velocity was one step's.
+                self._states[row, VELOCITY] = track.mean_velocity_mps
+            track.excused += 1
         return rows[~shared], columns[~shared]
 
     def _correct(
@@ -222,9 +233,12 @@ class Tracker:
             track.misses = track.misses_in_view = track.excused = 0
             track.seen_s, track.corrected = now_s, (now_s, self._covariances[row].copy())
             track.last, track.variances = dict(targets[column]), found.variances[column]
-            track.level_db += (found.snrs_db[column] - track.level_db) / min(
-                track.hits, _LEVEL_DWELLS
+            share = 1 / min(track.hits, _MEAN_DWELLS)
+            track.level_db += share * (found.snrs_db[column] - track.level_db)
+            track.mean_velocity_mps += share * (
+                self._states[row, VELOCITY] - track.mean_velocity_mps
             )
+            track.is_body |= bool(found.velocity_spreads_mps[column] > 0)
             track.has_angle |= found.has_angle[column]
             if unambiguous[column] and found.has_angle[column]:
                 track.lobe_offsets = track.lobe_offsets[:0]
@@ -295,6 +309,7 @@ class Tracker:
                     dict(targets[index]),
                     found.variances[index],
                     found.snrs_db[index],
+                    found.values[index, VELOCITY],
                     offsets,
                     now_s,
                 )
@@ -364,9 +379,9 @@ def _describe(
     return {
         "id": track.id,
         **geometry.place((state[RANGE], deviation[RANGE]), angle),
-        "velocity_mps": state[kalman.VELOCITY],
+        "velocity_mps": state[VELOCITY],
         "angle_deg": _angle_deg(sine) if track.has_angle else None,
-        "velocity_std_mps": deviation[kalman.VELOCITY],
+        "velocity_std_mps": deviation[VELOCITY],
         "angle_std_deg": angle_std_deg if track.has_angle else None,
         "angle_aliases_deg": [_angle_deg(sine + offset) for offset in as_list(track.lobe_offsets)],
         "snr_db": None if track.last.get("snr_db") is None else float(track.last["snr_db"]),
