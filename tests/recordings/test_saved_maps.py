@@ -68,6 +68,15 @@ def test_the_block_saves_what_a_replay_does(scene, radar, tmp_path, run_flowgrap
         np.testing.assert_allclose(ours, theirs, rtol=1e-12)
 
 
+def test_live_saves_what_its_recording_replays_to(cli, tmp_path):
+    small = ["--set", "radar.frames_per_dwell=16", "--duration", 0.02]
+    cli("live", "b210", *small, "--simulate", "--no-gui", "--record", "run", "--save-maps", "a.h5")
+    live = load_maps(tmp_path / "a.h5")
+    replayed = list(replay_recordings(tmp_path / "run", cubes=True))
+    assert live.frame.tolist() == [dwell.report["frame"] for dwell in replayed] == [0, 16, 32]
+    np.testing.assert_array_equal(live.cube, [dwell.cube.values for dwell in replayed])
+
+
 def test_without_the_cube(radar, tmp_path):
     radar("--save-maps", tmp_path / "small.h5", "--no-cube")
     fft = radar("--save-maps", tmp_path / "fft.h5", "--set", "radar.method=fft")
@@ -173,7 +182,10 @@ def test_a_recording_plays_in_the_display(scene, tmp_path):
     command = [sys.executable, "-c", SHOW, "radar", scene.config_path, "--show"]
     command += ["--tx", scene.tx_path, "--rx", scene.rx_path]
     environment = os.environ | {"QT_QPA_PLATFORM": "offscreen"}
-    result = subprocess.run(command, cwd=tmp_path, env=environment, capture_output=True, check=True)
+    result = subprocess.run(
+        command, cwd=tmp_path, env=environment, capture_output=True, check=False
+    )
+    assert result.returncode == 0, result.stderr
     assert len(result.stdout.splitlines()) == 8
     pixels = imread(tmp_path / "window.png")[..., :3]
     for panel in (pixels[60:380, 60:500], pixels[440:730, 60:1100]):

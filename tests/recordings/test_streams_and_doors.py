@@ -5,6 +5,9 @@ import itertools
 import json
 import os
 import pickle
+import signal
+import subprocess
+import sys
 import threading
 
 import numpy as np
@@ -100,8 +103,36 @@ def test_a_stream_takes_no_more_room_as_it_goes_on(fifos, monkeypatch):
         position += block.shape[1]
     assert position == recording.samples == 2**21
     assert spool.stat().st_blocks * 512 < 2**22
+    with pytest.raises(otfs_isac.InputError, match="is not kept"):
+        recording.read(2**20, 10)
     with pytest.raises(TypeError, match="a stream cannot go"):
         pickle.dumps(recording)
+
+
+def test_ctrl_c_ends_a_stream_and_keeps_its_results(scene, clean_reports, tmp_path):
+    command = [sys.executable, "-m", "gnuradio.otfs_isac", "radar", scene.config_path]
+    command += ["--tx", scene.tx_path, "--rx", "-", "--rx-format", "fc32"]
+    with subprocess.Popen([*command, "--output", tmp_path / "out"], stdin=subprocess.PIPE) as radar:
+        radar.stdin.write(
+            forms.encode(scene.rx[:, : 7 * scene.frame])
+        )  # Far more than a pipe holds
+        radar.stdin.flush()
+        radar.send_signal(signal.SIGINT)
+        assert radar.wait() == 130
+    lines = (tmp_path / "out").read_text().splitlines()
+    assert [json.loads(line) for line in lines[:4]] == clean_reports[:4]
+
+
+def test_a_flowgraph_is_told_of_a_mirrored_spectrum(scene, tmp_path, run_flowgraph):
+    mirrored = forms.save_pair(tmp_path / "rx", (scene.rx + scene.tx[0]).conj())
+    top, radar, store = gr.top_block(), otfs_isac.blocks.radar(scene.config), blocks.message_debug()
+    top.msg_connect(radar, "reports", store, "store")
+    for path, ports in ((scene.tx_path, range(2)), (mirrored, range(2, 6))):
+        source = otfs_isac.blocks.recording_source(scene.config, path, len(ports))
+        for output, port in enumerate(ports):
+            top.connect((source, output), (radar, port))
+    run_flowgraph(top)
+    assert "spectrum is mirrored" in str(pmt.to_python(store.get_message(3))["warnings"])
 
 
 @pytest.mark.parametrize("form", ["rewired", "matlab_v73"])

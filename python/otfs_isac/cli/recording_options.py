@@ -90,10 +90,12 @@ def recording_options(side: str, what: str, required: bool = True) -> Callable[[
         @wraps(command)
         def gather(*arguments: Any, **options: Any) -> Any:
             from ..recordings.request import RecordingRequest
+            from ..recordings.storage.pipes import ending_on_interrupt
 
             details = {name: options.pop(f"{side}_{name}") for name in _DETAILS}
             options[side] = RecordingRequest(options[side], **details, flag=f"--{side}")
-            return command(*arguments, **options)
+            with ending_on_interrupt():
+                return command(*arguments, **options)
 
         for name, (suffix, settings) in reversed(_DETAILS.items()):
             click.option(f"--{side}-{suffix}", f"{side}_{name}", **settings)(gather)

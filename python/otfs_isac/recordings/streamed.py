@@ -1,16 +1,15 @@
 """A recording whose samples are still coming through pipes."""
 
-from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from .contents import Dataset
+from ..support.errors import InputError
+from .contents import Dataset, Segment
 from .forms.headerless import interleaved_dataset
 from .limits import MAX_STREAM_SAMPLES
 from .recording import Recording, Span
-from .storage.pipes import Pipe
 
 
 class StreamedRecording(Recording):
@@ -22,6 +21,11 @@ class StreamedRecording(Recording):
     def __init__(self, *arguments: Any) -> None:
         super().__init__(*arguments)
         self._ended = False
+        self._pipes = [
+            (dataset, dataset.blob.pipe, dataset.segments[0])
+            for dataset in self._datasets
+            if dataset.blob.pipe and dataset.segments
+        ]
         self.release(0)
         if not all(dataset.blob.pipe for dataset in self._datasets):
             self._end(wait=True)
@@ -37,37 +41,46 @@ class StreamedRecording(Recording):
     def samples_up_to(self, end: int) -> int:
         if not self._ended:
             wanted = min(end, self._samples)
-            for dataset, pipe in self._pipes():
-                pipe.fill(needed := self._byte_of(dataset, wanted))
+            for dataset, pipe, segment in self._pipes:
+                pipe.fill(needed := self._byte_of(dataset, segment, wanted))
                 if pipe.received < needed:
                     self._end(wait=True)
                     break
         return min(end, self._samples)
 
+    def read(self, start: int = 0, count: int | None = None) -> NDArray[np.complex64]:
+        if self._has_forgotten(start, self.samples if count is None else start + count):
+            raise InputError(f"{self.name}: the stream has passed sample {start}, and is not kept")
+        return super().read(start, count)
+
     def read_into(self, out: NDArray[np.complex64], start: int) -> list[Span]:
-        self.samples_up_to(start + out.shape[-1])
-        return super().read_into(out, start)
+        count = out.shape[-1]
+        self.samples_up_to(start + count)
+        invalid = super().read_into(out, start)
+        return [(start, count)] if self._has_forgotten(start, start + count) else invalid
 
     def release(self, before: int) -> None:
-        for dataset, pipe in self._pipes():
-            pipe.release(self._byte_of(dataset, before))
+        for dataset, pipe, segment in self._pipes:
+            pipe.release(self._byte_of(dataset, segment, before))
 
     def stop(self) -> None:
         if not self._ended:
             self._end(wait=False)
 
-    def _pipes(self) -> Iterator[tuple[Dataset, Pipe]]:
-        return ((d, d.blob.pipe) for d in self._datasets if d.blob.pipe and d.segments)
+    def _has_forgotten(self, start: int, end: int) -> bool:
+        return any(
+            pipe.has_forgotten(*(self._byte_of(dataset, segment, at) for at in (start, end)))
+            for dataset, pipe, segment in self._pipes
+        )
 
-    def _byte_of(self, dataset: Dataset, index: int) -> int:
+    def _byte_of(self, dataset: Dataset, segment: Segment, index: int) -> int:
         instant_bytes = dataset.channels * dataset.datatype.sample_bytes
-        return dataset.segments[0].byte_offset + (self._first_sample + index) * instant_bytes
+        return segment.byte_offset + (self._first_sample + index) * instant_bytes
 
     def _end(self, wait: bool) -> None:
-        for dataset, pipe in list(self._pipes()):
+        for dataset, pipe, (_, declared, first_byte) in self._pipes:
             if not wait:
                 pipe.stop()
-            _, declared, first_byte = dataset.segments[0]
             held = interleaved_dataset(
                 dataset.blob.whole(),
                 dataset.datatype,

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import replace
 
 from ..config import Config
@@ -25,7 +26,11 @@ def _correlate(job: Job, recordings: tuple[Recording, Recording], frames: list[i
     from .alignment import Aligner
 
     aligner = Aligner(job, *recordings)
-    return any(aligner.correlates(frame, job.offset_samples) for frame in frames)
+    for frame in frames:
+        with suppress(InputError):  # A stream may have forgotten it.
+            if aligner.correlates(frame, job.offset_samples):
+                return True
+    return False
 
 
 def with_recorded_start(job: Job, tx: Recording, rx: Recording) -> Job:

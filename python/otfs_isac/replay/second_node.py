@@ -54,7 +54,8 @@ class SecondNodeRun(Run):
             yield from dwells_of(radar.flush(), radar, detail)
 
         for dwell in ended():
-            self._frame_0 = dwell.report["sample"] - dwell.report["frame"] * frame_samples
+            start = self._rx._first_sample + dwell.report["sample"]
+            self._frame_0 = start - dwell.report["frame"] * frame_samples
             yield dwell
 
     def _warn_of_losses(self) -> bool:

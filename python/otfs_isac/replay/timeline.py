@@ -12,7 +12,7 @@ from ..radar.alignment import DelayMonitor, DelayTrack, followed_delays, split_d
 from ..radar.settings import radar_settings
 from ..recordings.limits import MAX_STREAM_SAMPLES
 from ..recordings.opening import check_span
-from ..recordings.recording import Recording
+from ..recordings.recording import Recording, sample_buffer
 from ..support.errors import InputError
 from .job import Job
 from .sent import SentStream
@@ -48,7 +48,9 @@ class _Unhurried:
         return MAX_STREAM_SAMPLES if known is None else known
 
     def read(self, start: int, count: int) -> NDArray[np.complex64]:
-        return self._stream.read(start, count)
+        samples = sample_buffer(self._stream.channels, count)
+        self._stream.read_into(samples, start)  # A search may reach what a stream has forgotten.
+        return samples
 
 
 class Timeline:

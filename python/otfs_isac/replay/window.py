@@ -1,6 +1,8 @@
 """Playing a replay in the live display's panels."""
 
 import time
+from functools import cache
+from typing import Any
 
 from PyQt5 import QtWidgets
 
@@ -14,11 +16,17 @@ _REDRAW_S = 0.1
 _POLL_S = 0.01
 
 
+@cache
+def _application() -> Any:
+    """It must outlive the widgets, or Qt deletes them behind Python's back."""
+    return QtWidgets.QApplication.instance() or QtWidgets.QApplication([])
+
+
 class ReplayWindow:
     """`add` holds each dwell back until its time has come. Gaps are not sat through."""
 
     def __init__(self, config: Config, title: str, speed: float) -> None:
-        self._application = QtWidgets.QApplication.instance() or QtWidgets.QApplication([])
+        self._application = _application()
         self._application.setStyle("Fusion")  # Other styles ignore the palette.
         self._tracker = None if config.radar.tracking else Tracker(config)
         self._dwell_s = config.radar.frames_per_dwell * config.waveform.frame_duration_s

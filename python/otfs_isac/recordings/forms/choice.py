@@ -106,6 +106,8 @@ def _form_of(blob: Blob, request: RecordingRequest) -> str:
     if start.startswith(b"MATLAB 7.3"):
         return signatures.HDF5
     named = _FORM_OF_SUFFIX.get(suffix) or _FORM_OF_SUFFIX.get(suffix.lower(), _SAMPLES)
+    if request.sample_format and named in (signatures.WAV, signatures.HDF5, signatures.TEXT):
+        named = _SAMPLES  # These always show in their contents, so here the name misleads.
     return signatures.describe(start) or (named if start else _SAMPLES)
 
 

@@ -38,7 +38,7 @@ class _Format(NamedTuple):
 
 def read_wav(blob: Blob, request: RecordingRequest) -> Dataset:
     if blob.read(8, 4) != b"WAVE":
-        raise InputError(f"{blob.name}: it starts like a WAV file, but is not one")
+        raise InputError(f"{blob.name}: it is no WAV file, though it is named or starts like one")
     order = ">" if blob.read(0, 4) == b"RIFX" else "<"
     try:
         chunks, first_byte, size = _chunks(blob, order)

@@ -4,12 +4,13 @@ import mmap
 import os
 import select
 import shutil
+import signal
 import stat
 import tempfile
 import threading
 import weakref
-from collections.abc import Iterable
-from contextlib import suppress
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from ...support.errors import InputError
@@ -35,7 +36,7 @@ class Pipe:
     def __init__(self, name: str, descriptor: int) -> None:
         self.name = name
         self.received = 0
-        self.ended = self.stopped = False
+        self.ended = self.stopped = self._is_interrupted = False
         self._descriptor = descriptor
         self._close = weakref.finalize(self, os.close, descriptor)
         self.file = tempfile.TemporaryFile(buffering=0)  # noqa: SIM115 - it lasts as we do
@@ -48,7 +49,9 @@ class Pipe:
         """Waits until `end` bytes have come, or the stream ends."""
         while self.received < end and not self.ended:
             with _lock:
-                if _readable([self], _PATIENCE_MS):
+                if self._is_interrupted:
+                    self.stop()
+                elif _readable([self], _PATIENCE_MS):
                     self._take()
                     self._wanted = self.received
                 else:
@@ -57,6 +60,9 @@ class Pipe:
     def release(self, before: int) -> None:
         """The reader will not go back behind this byte."""
         self._released = before
+
+    def has_forgotten(self, start: int, end: int) -> bool:
+        return max(start, KEPT_BYTES) < min(end, self._freed)
 
     def stop(self) -> None:
         """Ends the stream where it is. Its writer gets SIGPIPE."""
@@ -73,7 +79,7 @@ class Pipe:
                 if not pipe.ended and pipe.received - pipe._wanted < _MAX_UNASKED_BYTES
             ]
             ready = _readable({self, *others}, _PATIENCE_MS)
-            if not ready or self in ready:
+            if not ready or self in ready or self._is_interrupted:
                 return
             for pipe in ready:
                 pipe._take()
@@ -111,6 +117,33 @@ def _readable(pipes: Iterable[Pipe], timeout_ms: int) -> list[Pipe]:
     for descriptor in by_descriptor:
         poll.register(descriptor, select.POLLIN)
     return [by_descriptor[descriptor] for descriptor, _ in poll.poll(timeout_ms)]
+
+
+@contextmanager
+def ending_on_interrupt() -> Iterator[None]:
+    """Ctrl-C first ends the streams, so that what came of them is kept. It is raised afterwards."""
+    interrupted = False
+
+    def end_streams(number: int, frame: object) -> None:
+        nonlocal interrupted
+        flowing = [pipe for pipe in _open_pipes if not pipe.ended]
+        if interrupted or not flowing:
+            raise KeyboardInterrupt
+        interrupted = True
+        for pipe in flowing:
+            pipe._is_interrupted = True
+
+    is_main = threading.current_thread() is threading.main_thread()
+    if not is_main or signal.getsignal(signal.SIGINT) is not signal.default_int_handler:
+        yield
+        return
+    signal.signal(signal.SIGINT, end_streams)
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGINT, signal.default_int_handler)
+        if interrupted:
+            raise KeyboardInterrupt
 
 
 def open_pipes(names: Iterable[str]) -> dict[str, Pipe]:
