@@ -160,6 +160,13 @@ def test_what_comes_before_the_samples_is_named(datatype, scene, tmp_path):
     assert "Git LFS pointer" in refusal(data)
 
 
+def test_a_header_of_binary_numbers_is_suspected(scene, tmp_path):
+    content = struct.pack("<IId", 1, RATE_HZ, 28e9) + forms.encode(scene.rx[0] / 16, "ci16_le")
+    with pytest.warns(RecordingWarning, match="If they are a header"):
+        open_recording(path := saved(tmp_path, "rx.cs16", content))
+    assert open_recording(path, header_bytes=16).warnings == []
+
+
 @given(
     datatype=st.sampled_from(["cf32_le", "cf64_le", "ci16_le", "ci16_be", "ci8", "cu8"]),
     noise=st.sampled_from([0, 0.003, 0.03, 0.25]),

@@ -8,8 +8,8 @@ from functools import partial
 from ..recordings.recording import Recording
 from ..support.errors import InputError
 from .cluster import OrderedMap
+from .fitting.hints import correlation_hint, has_certain_detection, with_recorded_start
 from .frames import Detail, Dwell, Outcome, Replay, process_on_worker
-from .hints import correlation_hint, has_certain_detection, with_recorded_start
 from .job import Job, choose_calibration
 from .run import Listener, Run
 from .timeline import Timeline
@@ -39,7 +39,7 @@ class TwoRecordingsRun(Run):
 
     def _aligned(self, job: Job, tx: Recording, rx: Recording) -> Job:
         if job.align and not job.repeat_tx:
-            from .alignment import leading_zeros
+            from .fitting.alignment import leading_zeros
 
             job = replace(job, tx_start=leading_zeros(tx))
         if job.config.radar.follows_delay:
@@ -52,7 +52,7 @@ class TwoRecordingsRun(Run):
                     f"at sample {-job.offset_samples:.10g} of {tx.name}"
                 )
             return job
-        from .alignment import Aligner
+        from .fitting.alignment import Aligner
 
         with self._listener.progress("Aligning", rx.known_samples) as advance:
             alignment = Aligner(job, tx, rx).align(advance)

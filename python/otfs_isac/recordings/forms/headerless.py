@@ -9,7 +9,7 @@ from ..datatypes import Datatype, is_datatype, parse_datatype
 from ..request import RecordingRequest
 from ..sniff import likely_datatype
 from ..storage.blob import Blob
-from .signatures import unknown_header
+from .signatures import opening_stands_out, unknown_header
 
 _GQRX_NAME = re.compile(r"gqrx_\d{8}_\d{6}_(?P<frequency>\d+)_(?P<rate>\d+)_fc\.raw")
 _REAL_SUFFIXES = (".f32", ".f64", ".s32", ".s16", ".s8", ".u16", ".u8")
@@ -55,6 +55,11 @@ def read_headerless(blob: Blob, request: RecordingRequest, channels: int) -> lis
             )
         return sequential_datasets(blob, datatype, channels, samples, first_byte)
     dataset = interleaved_dataset(blob, datatype, channels, None, first_byte)
+    if request.header_bytes is None and opening_stands_out(blob, datatype):
+        dataset.warnings.append(
+            f"{blob.name}: its first values are far larger than the rest. If they are a header, "
+            f"every range is wrong until {request.option('header_bytes')} gives its size"
+        )
     if tuning := _GQRX_NAME.fullmatch(PurePosixPath(blob.name).name):
         dataset.sample_rate_hz = float(tuning["rate"]) or None
         dataset.frequencies_hz = [float(tuning["frequency"])]

@@ -129,6 +129,19 @@ def unknown_header(blob: Blob, datatype: Datatype | None) -> str | None:
     return None
 
 
+def opening_stands_out(blob: Blob, datatype: Datatype) -> bool:
+    """As a short header of binary numbers does, but also the click of a radio that starts."""
+    start = blob.read(0, OPENING_BYTES)
+    if len(start) < OPENING_BYTES:
+        return False
+    with np.errstate(all="ignore"):
+        first, *rest = (
+            _magnitudes(raw, datatype).max()
+            for raw in (start[:128], start[512:], busiest_probe(blob, 512))
+        )
+        return bool(first > 4 * max(rest) > 0)
+
+
 def _magnitudes(raw: bytes, datatype: Datatype) -> "np.ndarray[tuple[int], np.dtype[np.float64]]":
     whole = len(raw) // datatype.component_bytes
     values = np.frombuffer(raw, datatype.component_dtype, whole).astype(np.float64)

@@ -5,12 +5,12 @@ from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import replace
 
-from ..config import Config
-from ..radar import Report
-from ..recordings.other_readings import other_readings
-from ..recordings.recording import Recording
-from ..support.errors import InputError
-from .job import Job
+from ...config import Config
+from ...radar import Report
+from ...recordings.other_readings import other_readings
+from ...recordings.recording import Recording
+from ...support.errors import InputError
+from ..job import Job
 
 # Over the noise after integration. False alarms stay below it.
 _CERTAIN_DB = 17.0

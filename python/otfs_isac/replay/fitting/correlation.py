@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from scipy.fft import fftfreq
 from scipy.special import gammainccinv
 
-from ..bindings.glrt_map import GlrtMap
+from ...bindings.glrt_map import GlrtMap
 
 _LAGS_EACH_SIDE = 2048
 _FALSE_MATCH_PROBABILITY = 1e-12

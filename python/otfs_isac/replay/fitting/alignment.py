@@ -8,12 +8,12 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ..recordings.limits import MAX_STREAM_SAMPLES
-from ..recordings.recording import Recording
-from ..support.errors import InputError
+from ...recordings.limits import MAX_STREAM_SAMPLES
+from ...recordings.recording import Recording
+from ...support.errors import InputError
+from ..job import Job
+from ..sent import SentStream
 from .correlation import Correlator
-from .job import Job
-from .sent import SentStream
 
 _MIN_PIECE_SAMPLES = 2048
 _MAX_PIECE_SAMPLES = 16384
