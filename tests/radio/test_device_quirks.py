@@ -41,11 +41,12 @@ def test_a_packet_left_from_the_last_run_and_a_late_first_sample_are_no_faults(c
     device = opened(config := cable.changed(model))
     for _ in range(3):
         assert_clean(run := stream(config, 0.1, device=device))
+        assert device._usrp.rx.block.max_output_buffer(0) == -1  # Or the next run's would shrink
     assert run.extra_delay[0] == (-5 / 64 if model else 0)
 
 
 def test_an_rfnoc_radio_gets_a_new_burst_after_an_underflow(cable):
-    run = stream(cable, 2.2, [("underflow", 0.3, 0.001)])
+    run = stream(cable, 2.2, [("underflow", 0.3, 0.05)])
     assert (run.health["underflows"], run.health["transmit_restarts"]) == (1, 1)
     assert run.health["late_packets"] > 100
     assert np.flatnonzero(run.invalid)[0] == 75000

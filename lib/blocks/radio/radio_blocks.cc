@@ -40,6 +40,7 @@ void radio_sender::set_phases(const std::vector<gr_complex>& phases)
 
 bool radio_sender::start()
 {
+    forget_buffer_sizes(*this);
     d_started = d_bursting = false;
     return true;
 }
@@ -157,6 +158,7 @@ bool radio_receiver::start()
         discard_messages(*global_block_registry.block_lookup(pmt::caar(list)), "system");
     }
     discard_messages(*this, "async_msgs");
+    forget_buffer_sizes(*detail()->input(0)->buffer()->link());
     d_next_tag = 0;
     d_next_time_request = uint64_t(sample_rate_hz(*d_timeline));
     d_last_health = std::chrono::steady_clock::now();
@@ -276,6 +278,7 @@ radio_output::radio_output(std::shared_ptr<dsp::Timeline> timeline, double carri
 
 bool radio_output::start()
 {
+    forget_buffer_sizes(*this);
     d_timeline->rewind(); // unlock() empties every buffer, so it too begins a new run.
     return true;
 }

@@ -12,6 +12,13 @@ void discard_messages(gr::basic_block& block, const char* port)
     }
 }
 
+void forget_buffer_sizes(gr::block& block)
+{
+    for (int port = 0; port < block.detail()->noutputs(); ++port) {
+        block.set_max_output_buffer(port, -1);
+    }
+}
+
 bool raise_priority(const gr::block& block)
 {
     const auto detail = block.detail();
@@ -23,10 +30,10 @@ bool raise_priority(const gr::block& block)
 }
 
 void connect_own_port(gr::hier_block2& owner, const std::string& port,
-                      const gr::basic_block_sptr& inner, const std::string& inner_port)
+                      const gr::basic_block_sptr& inner, const std::string& inner_port, bool inward)
 {
     const gr::basic_block_sptr unowned(gr::basic_block_sptr(), &owner);
-    if (owner.message_port_is_hier_in(pmt::intern(port))) {
+    if (inward) {
         owner.msg_connect(unowned, port, inner, inner_port);
     } else {
         owner.msg_connect(inner, inner_port, unowned, port);

@@ -9,6 +9,10 @@ namespace gr::otfs_isac {
 /// Messages outlive a run, among them the "done" on the port `system`. Call it from start().
 void discard_messages(gr::basic_block& block, const char* port);
 
+/// A run leaves each output buffer's size as its maximum, which would shrink the next run's to the
+/// default. Call it from start().
+void forget_buffer_sizes(gr::block& block);
+
 /// Gives a running block's thread real-time priority. False where the user may not.
 /// set_thread_priority() cannot, because it keeps the normal scheduling policy.
 bool raise_priority(const gr::block& block);
@@ -16,6 +20,6 @@ bool raise_priority(const gr::block& block);
 /// Connects a hierarchical block's own message port to a block inside it. After msg_connect() it
 /// would own itself, and never be freed.
 void connect_own_port(gr::hier_block2& owner, const std::string& port,
-                      const gr::basic_block_sptr& inner, const std::string& inner_port);
+                      const gr::basic_block_sptr& inner, const std::string& inner_port, bool inward);
 
 } // namespace gr::otfs_isac

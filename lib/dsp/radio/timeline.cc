@@ -12,23 +12,18 @@ constexpr int64_t most_vain_restarts = 4;
 /// Just under the top code of the coarsest wire format.
 constexpr float receive_clip_level = 0.99F;
 
-const TimelineSettings& checked(const TimelineSettings& settings)
+} // namespace
+
+Timeline::Timeline(const TimelineSettings& settings)
+    : d_settings(settings), d_clock{settings.tick_rate_hz, settings.ticks_per_sample, {}},
+      d_sent(settings.sent_channels, settings.capacity_samples),
+      d_received(settings.received_channels, settings.capacity_samples), d_now(settings, d_run)
 {
     require(settings.frame_samples > 0 && settings.frames_per_dwell > 0 &&
                 settings.ticks_per_sample > 0,
             "frames, dwells and sample periods must not be empty");
     require(settings.capacity_samples > settings.hold_samples + settings.frame_samples,
             "the timeline must be longer than the hold and a frame");
-    return settings;
-}
-
-} // namespace
-
-Timeline::Timeline(const TimelineSettings& settings)
-    : d_settings(checked(settings)), d_clock{settings.tick_rate_hz, settings.ticks_per_sample, {}},
-      d_sent(settings.sent_channels, settings.capacity_samples),
-      d_received(settings.received_channels, settings.capacity_samples), d_now(settings, d_run)
-{
 }
 
 void Timeline::prepare(const RunSettings& run)

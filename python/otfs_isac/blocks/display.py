@@ -65,7 +65,7 @@ class _Display(gr.hier_block2):
     def _listen(self, port: str, capacity: int, draw: Callable[[list[Any]], None]) -> None:
         mailbox = native.mailbox(capacity)
         self.message_port_register_hier_in(port)
-        native.connect_own_port(self._impl, port, mailbox, "in")
+        native.connect_own_port(self._impl, port, mailbox, "in", inward=True)
         self._ports.append((port, mailbox, draw))
 
 

@@ -170,7 +170,8 @@ class radio(_UsrpBlock):
         )
         self._receiver = native.radio_receiver(self._timeline, len(usrp.rx.channels))
         self._output = native.radio_output(self._timeline, config.waveform.carrier_hz)
-        self._queue_samples = timing.queue_samples
+        set_output_buffers(self._sender, timing.queue_samples)
+        set_output_buffers(self._output, 1 << 16)
         usrp.tx.block.set_max_noutput_items(timing.queue_samples // 4)
         self._wire(usrp.tx, usrp.rx)
         self.prepare(calibration)
@@ -193,7 +194,7 @@ class radio(_UsrpBlock):
         self.msg_connect(self._receiver, "command", rx.block, "command")
         self.msg_connect(self._output, "ended", rx.block, "command")
         self.message_port_register_hier_out("health")
-        native.connect_own_port(self._impl, "health", self._receiver, "health")
+        native.connect_own_port(self._impl, "health", self._receiver, "health", inward=False)
 
     def prepare(self, calibration: Calibration | None, frames: int | None = None) -> None:
         """Sets up the next start, without retuning. With `frames`, the streams end after those."""
@@ -212,9 +213,6 @@ class radio(_UsrpBlock):
                 f"{delay:g}, and on a radio must be 0 to {_TRANSPORT_SAMPLES}"
             )
         self._calibration = calibration
-        self._usrp.prepare_source()
-        set_output_buffers(self._sender, self._queue_samples)
-        set_output_buffers(self._output, 1 << 16)
         self._timeline.prepare(
             math.floor(delay + 0.5),
             math.ceil(latest) + config.waveform.prefix_samples + _FILTER_SAMPLES,

@@ -71,7 +71,7 @@ class Usrp:
             self._set_time()
             self._tune()
             self.serials = self._serials()
-        self.prepare_source()
+        self._size_source()
 
     def start_receiver(self, again: bool = False) -> tuple[int, float]:
         """Returns a time for the sink, in seconds and a fraction, and starts the source
@@ -294,8 +294,7 @@ class Usrp:
         found = (self.rx.block.get_usrp_info(s).get("mboard_serial", "") for s in self.rx.streams)
         return tuple(dict.fromkeys(found))
 
-    def prepare_source(self) -> None:
-        """Sizes the source's calls and buffers for the next start."""
+    def _size_source(self) -> None:
         source = self.rx.block
         # A source that gives nothing is left alone for 250 ms, and would overflow as it starts.
         source.set_recv_timeout(START_LEAD_S + 0.3, False)
@@ -312,8 +311,6 @@ def whole_pages(samples: float) -> int:
 def set_output_buffers(block: Any, samples: int) -> None:
     for port in range(block.output_signature().max_streams()):
         block.set_min_output_buffer(port, samples)
-        # A run leaves its size as the maximum, which would shrink the next run's to the default.
-        block.set_max_output_buffer(port, -1)
 
 
 def _both_channels(channels: Sequence[int]) -> Sequence[int]:
