@@ -2,6 +2,7 @@
 
 from gnuradio import gr, network
 
+from ..bindings.radio_blocks import connect_own_port
 from ..support.errors import InputError, RunError
 
 _MOST_BYTES = 65535
@@ -32,8 +33,8 @@ class network_end(gr.hier_block2):
             sink = _udp_socket("UDP_CLIENT", address, send_port)
         self.message_port_register_hier_in("packets")
         self.message_port_register_hier_out("packets")
-        self.msg_connect(source, "pdus", self, "packets")
-        self.msg_connect(self, "packets", sink, "pdus")
+        connect_own_port(self._impl, "packets", source, "pdus", inward=False)
+        connect_own_port(self._impl, "packets", sink, "pdus", inward=True)
 
 
 def _tun_device(name: str) -> gr.basic_block:
