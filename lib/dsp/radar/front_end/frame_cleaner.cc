@@ -166,6 +166,7 @@ void FrameCleaner::write(const RawFrame* frames, size_t count)
     for (size_t r = 0; r < d_layout.rx; ++r) {
         vectors::add_scaled(residual.weighted()[r], d_steps.correction(r), d_cleaned[r],
                             count * samples);
+        d_model.motion.add_to(r, d_steps.correction(r), d_cleaned[r]);
         for (size_t at = 0; at < count; ++at) {
             vectors::combine(d_cleaned[r] + at * samples, -scale, frames[at].rx[r],
                              d_difference.data(), samples);

@@ -4,6 +4,7 @@
 #include "dsp/radar/front_end/interference/tone_canceller.h"
 #include "dsp/radar/front_end/interference/tone_search.h"
 #include "dsp/radar/front_end/residual.h"
+#include "dsp/radar/front_end/samples/motion.h"
 #include "dsp/radar/front_end/samples/strong_returns.h"
 
 namespace gr::otfs_isac::dsp {
@@ -25,14 +26,15 @@ struct ReceivedModel {
     double compare();
     /// Residual::weigh(). The phase is followed only near 0, so the filters take over a large one.
     void weigh(double reference, bool learn_phase = false);
-    /// Fits the filters, in at most `steps`, and then the tones, to the weighted residual. Returns
-    /// the power that this explains.
+    /// Fits the filters in at most `steps`, their motion if in one, and then the tones, to the
+    /// weighted residual. Returns the power that this explains.
     double refit(size_t steps, double level);
 
     Stretch::Framing framing;
     Stretch stretch;
     SentSpectrum spectrum;
     StrongReturns returns;
+    Motion motion;
     ChainFlaws flaws;
     ToneSearch tone_search;
     ToneCanceller tones;

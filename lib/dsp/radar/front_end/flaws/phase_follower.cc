@@ -132,6 +132,7 @@ void PhaseFollower::learn(const Evidence& evidence, double noise)
         }
         best = value;
         d_stiffness = relative * mean_strength;
+        d_share = 1 / std::sqrt(1 + 4 * relative);
         relative *= stiffness_step;
     }
 }

@@ -24,11 +24,14 @@ public:
 
     explicit PhaseFollower(size_t max_samples);
 
-    void forget() { d_stiffness = 0; }
+    void forget() { d_stiffness = d_share = 0; }
     bool follows() const { return d_stiffness > 0; }
     /// Decides whether there is phase noise, and how fast it is. `noise` is the variance of the
     /// error's real part along p, which holds none of it.
     void learn(const Evidence& evidence, double noise);
+
+    /// The share of white error along j p that it takes for phase.
+    double share() const { return d_share; }
 
     /// Only while it follows().
     void estimate(const Evidence& evidence) { smooth(evidence, d_stiffness); }
@@ -46,6 +49,7 @@ private:
 
     Rows<float> d_rows; ///< a and b are kept divided by lambda
     double d_stiffness = 0;
+    double d_share = 0;
     size_t d_samples = 0;
     double d_total_strength = 0;
     double d_mean = 0;

@@ -127,7 +127,8 @@ void StrongReturns::take_direction(size_t r, double length, Worker& worker)
 }
 
 // The first step of conjugate gradients, without the correlation that only a second would need.
-double StrongReturns::descend(size_t r, const float* weights, size_t worker_index)
+double StrongReturns::descend(size_t r, const float* weights, double relaxation,
+                              size_t worker_index)
 {
     Worker& worker = d_workers[worker_index];
     precondition(SentSpectrum::gentle, worker.taps[0], worker.taps[1], worker_index);
@@ -138,7 +139,7 @@ double StrongReturns::descend(size_t r, const float* weights, size_t worker_inde
     if (!(bend > 0)) {
         return 0;
     }
-    take_direction(r, slope / bend, worker);
+    take_direction(r, relaxation * slope / bend, worker);
     return slope * slope / bend;
 }
 
@@ -167,14 +168,15 @@ double StrongReturns::solve(size_t r, const float* weights, double error, size_t
     return fall;
 }
 
-double StrongReturns::fit(const float* weights, const Rows<cf32>& weighted_error, size_t steps)
+double StrongReturns::fit(const float* weights, const Rows<cf32>& weighted_error, size_t steps,
+                          double relaxation)
 {
     d_pool.for_each(d_layout.rx, [&](size_t r, size_t index) {
         std::fill_n(d_periodograms[r], d_layout.bins, 0.0F);
         Worker& worker = d_workers[index];
         correlate(r, weighted_error[r], worker.taps[0], d_periodograms[r], worker);
         d_falls[r] =
-            steps == 1 ? descend(r, weights, index)
+            steps == 1 ? descend(r, weights, relaxation, index)
                        : solve(r, weights, vectors::energy(weighted_error[r], d_stretch->samples()),
                                steps, index);
     });

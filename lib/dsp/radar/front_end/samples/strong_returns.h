@@ -33,12 +33,13 @@ public:
     /// `inputs` is [rx][tx], laid out as Stretch::sent(), and is used until the next call.
     void predict(const Stretch& stretch, const cf32* const* inputs);
     /// [rx][sample].
-    const Rows<cf32>& prediction() const { return d_prediction; }
+    Rows<cf32>& prediction() { return d_prediction; }
 
     /// Brings the filters and the prediction nearer to what was received, given the weights and
-    /// w (y - p), by at most `steps` of conjugate gradients. Returns the fall in the weighted
-    /// error.
-    double fit(const float* weights, const Rows<cf32>& weighted_error, size_t steps);
+    /// w (y - p), by at most `steps` of conjugate gradients. A single step is made `relaxation`
+    /// times as long. Returns the fall in the weighted error.
+    double fit(const float* weights, const Rows<cf32>& weighted_error, size_t steps,
+               double relaxation = 1);
     /// [bin]: the power spectrum of that weighted error, summed over blocks and receivers.
     const float* periodogram() const { return d_periodograms[0]; }
 
@@ -74,7 +75,7 @@ private:
     void take_direction(size_t r, double length, Worker& worker);
     void precondition(SentSpectrum::Inverse inverse, const cf32* gradient, cf32* out,
                       size_t worker_index);
-    double descend(size_t r, const float* weights, size_t worker_index);
+    double descend(size_t r, const float* weights, double relaxation, size_t worker_index);
     double solve(size_t r, const float* weights, double error, size_t steps, size_t worker_index);
 
     const FrontEndLayout& d_layout;
