@@ -37,6 +37,20 @@ def test_frames_are_as_the_format_page_says(make_config, rng, modulation, code_r
     np.testing.assert_allclose(grids, symbols * (owners == np.arange(3)[:, None]), atol=1e-5)
 
 
+@pytest.mark.parametrize(
+    ("grid", "modulation", "code_rate"),
+    [((61, 75), "256qam", "5/6"), ((1024, 8), "bpsk", "1/2"), ((27, 21), "16qam", "2/3")],
+)
+def test_version_2_is_as_the_format_page_says(make_config, rng, grid, modulation, code_rate):
+    pytest.importorskip("py3gpp")
+    config = make_config(grid, 3, prefix=9, waveform__seed=77, link__code="ldpc")
+    config = config.changed({"link.modulation": modulation, "link.code_rate": code_rate})
+    grids, payload = one_packet_frame(config, rng, 4096 + 45)
+    layout = link_format.SecondFormat(grid, 3, 77)
+    symbols, owners, _ = layout.grid(4096 + 45, modulation, code_rate, payload)
+    np.testing.assert_allclose(grids, symbols * (owners == np.arange(3)[:, None]), atol=1e-5)
+
+
 def test_track_mode_sends_the_amplitude_profile_that_its_header_carries(make_config, rng):
     config, profile = make_config((66, 63), 2, "16qam"), np.array([0, 1, 2, 3, 4, 5, 6, 7, 2])
     wanted = np.kron(10 ** (-1.5 * profile.reshape(3, 3).T / 20), np.ones((22, 21)))

@@ -16,9 +16,10 @@ def dwell_sidelobes(config, stream, frames):
     return np.abs(sums[..., 1 : grid.prefix_samples]) ** 2
 
 
+@pytest.mark.parametrize("code", ["convolutional", "ldpc"])
 @pytest.mark.parametrize(("frames", "allowed_db"), [(1, 0.5), (32, 0.5), (256, 1.5)])
-def test_filler_has_the_sidelobes_of_random_data(make_config, frames, allowed_db):
-    config = make_config(tx=2)
+def test_filler_has_the_sidelobes_of_random_data(make_config, frames, allowed_db, code):
+    config = make_config(tx=2, link__code=code)
     ours = dwell_sidelobes(config, otfs_isac.Transmitter(config).frames(frames), frames)
     random = dwell_sidelobes(config, otfs_isac.random_frames(config, frames), frames)
     assert 10 * np.log10(ours.mean() / random.mean()) < allowed_db

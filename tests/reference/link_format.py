@@ -2,6 +2,7 @@
 
 import itertools
 import zlib
+from fractions import Fraction
 
 import numpy as np
 
@@ -61,6 +62,8 @@ def qam(bits):
 
 
 class Format:
+    version, choice_bits, spare_bits = 1, 2, 0
+
     def __init__(self, bins, tx, seed):
         self.bins, self.tx, self.seed = bins, tx, seed
         self.compact = bins < 4096
@@ -73,13 +76,14 @@ class Format:
 
     def overhead_symbols(self, frame, modulation, rate, track, length, profile):
         fields = [
-            *bits_of(1, 3),
-            *bits_of(list(MODULATIONS).index(modulation), 2),
-            *bits_of(list(PUNCTURING).index(rate), 2),
+            *bits_of(self.version, 3),
+            *bits_of([*MODULATIONS, "256qam"].index(modulation), self.choice_bits),
+            *bits_of([*PUNCTURING, "5/6"].index(rate), self.choice_bits),
             int(track),
             *bits_of(frame // 32, self.cycle_bits),
             *bits_of(length, self.length_bits),
             *(bit for level in profile for bit in bits_of(level, 0 if self.compact else 3)),
+            *[0] * self.spare_bits,
         ]
         crc = 0xFFFF
         for bit in bits_of(frame % 32, 8) + fields:
@@ -88,7 +92,7 @@ class Format:
         plain = bits_of(crc, 16) + [bit ^ next(whitening) >> 63 for bit in fields]
         coded = convolved(plain, int("".join(map(str, plain[-6:])), 2))
 
-        signs = itertools.islice(words(self.seed, 18, frame % 32), self.overhead)
+        signs = itertools.islice(words(self.seed, 18, frame % 32 + 32 * self.version - 32), self.overhead)
         parts = np.array([2.0 * bit - 1 for word in signs for bit in bits_of(word >> 62, 2)])
         for sent in range(2 * self.header):
             parts[sent - 2 * self.header] *= 2 * coded[sent * len(plain) // self.header] - 1
@@ -101,14 +105,17 @@ class Format:
         periods, inputs = coded_bits // pattern.count("1"), len(pattern) // 2
         return (periods - periods * inputs % 2) * inputs - 6
 
-    def data_symbols(self, frame, modulation, rate, payload):
-        count, width = self.information_bits(modulation, rate), MODULATIONS[modulation]
+    def scrambled_bits(self, frame, count, payload):
         block = payload.ljust(count // 8 - 4, b"\0")
         crc = zlib.crc32(len(payload).to_bytes(4, "little") + block)
         block += crc.to_bytes(4, "little") + b"\0"
         scrambler = itertools.islice(words(self.seed, 20, frame), len(block))
         key = b"".join(word.to_bytes(8, "little") for word in scrambler)
-        bits = [bit for a, b in zip(block, key, strict=False) for bit in bits_of(a ^ b, 8)][:count]
+        return [bit for a, b in zip(block, key, strict=False) for bit in bits_of(a ^ b, 8)][:count]
+
+    def data_symbols(self, frame, modulation, rate, payload):
+        width = MODULATIONS[modulation]
+        bits = self.scrambled_bits(frame, self.information_bits(modulation, rate), payload)
         if PUNCTURING[rate]:
             kept = itertools.cycle(map(int, PUNCTURING[rate]))
             bits = 2 * list(itertools.compress(convolved(bits + [0] * 6), kept))
@@ -117,12 +124,15 @@ class Format:
             for slot in range(self.data)
         ]
 
+    def place(self, order, shift):
+        return (np.roll(order, -shift) + shift) % self.bins
+
     def grid(self, frame, modulation, rate, payload, track=False, profile=(0,) * 9):
         """The symbol and the search-mode antenna of each bin, and which bins are data."""
         frame %= 32 << self.cycle_bits
         order = np.array(shuffled(list(range(self.bins)), words(self.seed, 16, 0)))
         shift = below(words(self.seed, 17, frame % 32), self.bins)
-        bins = (np.roll(order, -shift) + shift) % self.bins
+        bins = self.place(order, shift)
         symbols, owners = np.zeros(self.bins, complex), np.zeros(self.bins, int)
         symbols[bins] = [
             *self.overhead_symbols(frame, modulation, rate, track, len(payload), profile),
@@ -134,3 +144,39 @@ class Format:
             *shuffled(masks, words(self.seed, 1, frame)),
         ]
         return symbols, owners, np.isin(np.arange(self.bins), bins[self.overhead :])
+
+
+class SecondFormat(Format):
+    """With py3gpp's encoder. The prefix is short enough for a comb."""
+
+    version, choice_bits = 2, 3
+
+    def __init__(self, grid, tx, seed):
+        super().__init__(grid[0] * grid[1], tx, seed)
+        self.delays, self.columns = grid
+        self.length_bits = self.bins.bit_length()
+        self.spare_bits = 0 if self.compact else 16
+        self.header = self.header if self.compact else self.overhead // 2
+
+    def place(self, order, shift):
+        teeth = 0 if self.compact else self.columns // 8
+        is_comb = np.isin(order // self.delays, [k * self.columns // teeth for k in range(teeth)])
+        order = np.insert(order[~is_comb], self.overhead - teeth * self.delays, order[is_comb])
+        columns = (order // self.delays + shift // self.delays) % self.columns
+        return (order + shift) % self.delays + self.delays * columns
+
+    def data_symbols(self, frame, modulation, rate, payload):
+        import py3gpp
+
+        width = (MODULATIONS | {"256qam": 8})[modulation]
+        size = int(width * self.data * Fraction(rate)) // 8
+        graph = 2 if size <= 38 or (size <= 480 and rate in ("1/2", "2/3")) else 1
+        largest = {1: 1056, 2: 480}[graph]
+        if (count := -(-size // largest)) > 1:
+            full = largest if count == 2 else (count - 1) * (largest - 3)
+            size = max(count * (size // count - 3), full)
+        block = np.array(self.scrambled_bits(frame, 8 * size, payload))
+        segments = py3gpp.nrCodeBlockSegmentLDPC(block, graph)
+        encoded = py3gpp.nrLDPCEncode(segments, graph, algo="thangaraj")
+        bits = py3gpp.nrRateMatchLDPC(encoded, width * self.data, 0, modulation.upper(), 1)
+        return [qam([*label[::2], *label[1::2]]) for label in bits.astype(int).reshape(-1, width)]

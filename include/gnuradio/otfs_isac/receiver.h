@@ -5,7 +5,7 @@
 
 namespace gr::otfs_isac {
 
-/// One antenna's stream in; PDUs out on `packets`.
+/// A stream in for each of settings.rx antennas; PDUs out on `packets`.
 ///
 /// For each frame whose header it reads, it publishes a dictionary on `statistics` and a PDU of the
 /// equalised data symbols on `symbols`. Those two are skipped while a subscriber is far behind.

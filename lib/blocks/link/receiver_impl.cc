@@ -1,6 +1,8 @@
 #include "blocks/common/bounded_port.h"
 #include "blocks/common/messages.h"
-#include "dsp/link/report_fields.h"
+#include "blocks/common/run_detector.h"
+#include "blocks/common/stream_signature.h"
+#include "dsp/link/receiver.h"
 
 #include <gnuradio/block_detail.h>
 #include <gnuradio/buffer_reader.h>
@@ -10,17 +12,16 @@
 namespace gr::otfs_isac {
 namespace {
 
-pmt::pmt_t to_pmt(bool value) { return pmt::from_bool(value); }
-pmt::pmt_t to_pmt(uint64_t value) { return pmt::from_uint64(value); }
-pmt::pmt_t to_pmt(double value) { return pmt::from_double(value); }
-pmt::pmt_t to_pmt(const char* value) { return pmt::intern(value); }
-
-template <typename Report>
-pmt::pmt_t statistics(const Report& report)
+/// Counts are unsigned in a message.
+pmt::pmt_t statistics(const dsp::FrameReport& report)
 {
     pmt::pmt_t fields = pmt::make_dict();
-    dsp::for_each_statistic(report, [&](const char* name, auto value) {
-        fields = pmt::dict_add(fields, pmt::intern(name), to_pmt(value));
+    report.for_each_field([&](const char* name, const auto& value) {
+        if constexpr (std::is_same_v<std::decay_t<decltype(value)>, uint64_t>) {
+            fields = pmt::dict_add(fields, pmt::intern(name), pmt::from_uint64(value));
+        } else {
+            fields = pmt::dict_add(fields, pmt::intern(name), to_message(value));
+        }
     });
     return fields;
 }
@@ -29,10 +30,10 @@ class receiver_impl : public receiver
 {
 public:
     explicit receiver_impl(const ReceiverSettings& settings)
-        : gr::block("otfs_receiver", io_signature::make(1, 1, sizeof(gr_complex)),
-                    io_signature::make(0, 0, 0)),
-          d_receiver(settings), d_packets(*this, "packets", 1024, 1000),
-          d_statistics(*this, "statistics", 1024, 100), d_symbols(*this, "symbols", 64, 0),
+        : gr::block("otfs_receiver", complex_streams(settings.rx), io_signature::make(0, 0, 0)),
+          d_settings(settings), d_receiver(std::in_place, settings), d_channels(settings.rx),
+          d_packets(*this, "packets", 1024, 1000), d_statistics(*this, "statistics", 1024, 100),
+          d_symbols(*this, "symbols", 64, 0),
           d_sink{[this](const uint8_t* packet, size_t bytes) { publish_packet(packet, bytes); },
                  [this](const dsp::FrameReport& report) { publish_frame(report); }}
     {
@@ -41,33 +42,54 @@ public:
     uint64_t frames_ok() const override { return d_frames_ok; }
     uint64_t frames_lost() const override { return d_frames_lost; }
 
+    // What unlock() loses is a dropout like any other. A new run is a new stream.
+    bool start() override
+    {
+        if (d_runs.is_new_run(*this) && std::exchange(d_is_used, true)) {
+            d_receiver.emplace(d_settings);
+            d_frames_ok = d_frames_lost = 0;
+        }
+        d_kept = 0;
+        return true;
+    }
+
     // The scheduler ends a sink whose input is finished and empty without calling it again. So the
     // latest sample is read but left in the buffer, which earns one more call, to flush.
     void forecast(int /*noutput_items*/, gr_vector_int& required) override
     {
-        required[0] = final_items() ? 1 : d_kept + 1;
+        std::fill(required.begin(), required.end(), final_items() == d_kept ? 1 : d_kept + 1);
     }
 
     int general_work(int /*noutput_items*/, gr_vector_int& available,
                      gr_vector_const_void_star& inputs, gr_vector_void_star& /*outputs*/) override
     {
-        d_receiver.process(static_cast<const gr_complex*>(inputs[0]) + d_kept,
-                           available[0] - d_kept, d_sink);
-        d_kept = final_items() == available[0] ? 0 : 1;
-        if (d_kept == 0) {
-            d_receiver.flush(d_sink);
+        const int count = *std::min_element(available.begin(), available.end());
+        for (size_t antenna = 0; antenna < d_channels.size(); ++antenna) {
+            d_channels[antenna] = static_cast<const gr_complex*>(inputs[antenna]) + d_kept;
         }
-        consume_each(available[0] - d_kept);
+        d_receiver->process(d_channels.data(), count - d_kept, d_sink);
+        d_kept = final_items() == count ? 0 : 1;
+        if (d_kept == 0) {
+            d_receiver->flush(d_sink);
+        }
+        consume_each(count - d_kept);
         return 0;
     }
 
 private:
-    /// How many items are left, once the input's writer has finished.
+    /// How many items are left, once an input's writer has finished.
     std::optional<int> final_items() const
     {
-        const auto reader = detail()->input(0);
-        const gr::thread::scoped_lock lock(*reader->mutex());
-        return reader->done() ? std::optional(reader->items_available()) : std::nullopt;
+        std::optional<int> least;
+        for (unsigned antenna = 0; antenna < d_channels.size(); ++antenna) {
+            const auto reader = detail()->input(antenna);
+            const gr::thread::scoped_lock lock(*reader->mutex());
+            if (reader->done()) {
+                least =
+                    std::min(least.value_or(reader->items_available()), reader->items_available());
+            }
+        }
+        return least;
     }
 
     void publish_packet(const uint8_t* packet, size_t bytes)
@@ -88,17 +110,20 @@ private:
         d_frames_ok = report.frames_ok;
         d_frames_lost = report.frames_lost;
         if (d_statistics.is_connected() && d_statistics.has_room()) {
-            const pmt::pmt_t paths = list(report.paths, statistics<dsp::FrameReport::Path>);
-            d_statistics.publish(pmt::dict_add(statistics(report), pmt::intern("paths"), paths));
+            d_statistics.publish(statistics(report));
         }
         if (d_symbols.is_connected() && d_symbols.has_room()) {
-            const pmt::pmt_t frame = dictionary({{"frame", to_pmt(report.frame)}});
+            const pmt::pmt_t frame = dictionary({{"frame", pmt::from_uint64(report.frame)}});
             d_symbols.publish(
                 pmt::cons(frame, pmt::init_c32vector(report.symbols->size(), *report.symbols)));
         }
     }
 
-    dsp::Receiver d_receiver;
+    ReceiverSettings d_settings;
+    std::optional<dsp::Receiver> d_receiver;
+    std::vector<const gr_complex*> d_channels;
+    RunDetector d_runs;
+    bool d_is_used = false;
     BoundedPort d_packets;
     BoundedPort d_statistics;
     BoundedPort d_symbols;

@@ -1,22 +1,18 @@
 #include "dsp/link/receiver.h"
 
+#include <chrono>
+
 namespace gr::otfs_isac::dsp {
 namespace {
 
-using Outcome = FrameDecoder::Outcome;
-
-constexpr size_t patterns = FrameFormat::patterns;
-// Frames are decoded in pairs from one prediction, whatever the number of threads.
-constexpr size_t lanes = 2;
 constexpr size_t misses_before_search = 2;
 constexpr size_t misses_before_unlock = 1024;
-// A decoded frame's channel is kept this long, rather than a poor one from a frame that failed.
-constexpr int64_t max_frames_predicted = 8;
 constexpr int64_t max_look_back_samples = 1 << 23;
-// Searching for every pattern is slow, so noise must not cause it for long: frames earn it.
-constexpr size_t max_search_credit = 4 * patterns;
-constexpr size_t sparse_search_step = 8;
-constexpr size_t credit_per_frame = patterns / 2;
+// Longer batches keep more threads busy, and have older forecasts.
+constexpr int64_t max_batch_frames = 32;
+constexpr int64_t max_batch_samples = 1 << 21;
+// Well within what a radio's buffers hold.
+constexpr double max_lag_s = 0.02;
 
 /// So long that the search may take it for the body which it repeats.
 bool has_long_prefix(const Waveform& waveform)
@@ -24,292 +20,347 @@ bool has_long_prefix(const Waveform& waveform)
     return waveform.prefix_samples > waveform.body_samples / 10;
 }
 
-double snr(const Multipath& channel) { return channel.power() / channel.noise_power; }
-
 double decibels(double ratio) { return 10 * std::log10(std::max(ratio, 1e-30)); }
+
+const ReceiverSettings& validated(const ReceiverSettings& settings)
+{
+    require(settings.rx >= 1 && settings.rx <= bins::max_rx,
+            "the link receives on 1 to 4 antennas, not " + std::to_string(settings.rx));
+    return settings;
+}
 
 } // namespace
 
 Receiver::Receiver(const ReceiverSettings& settings)
-    : d_format(settings.waveform, settings.tx), d_frame_samples(settings.waveform.frame_samples()),
+    : d_formats{FrameFormat(settings.waveform, settings.tx, 1),
+                FrameFormat(settings.waveform, settings.tx, 2)},
+      d_is_live(settings.live), d_frame_samples(int64_t(settings.waveform.frame_samples())),
       d_slack_samples(
           3 * int64_t(settings.waveform.prefix_samples) +
           (has_long_prefix(settings.waveform) ? int64_t(settings.waveform.body_samples) : 0) +
-          64 * int64_t(settings.waveform.body_samples / d_format.slots() + 1)),
-      d_look_back_frames(
-          std::clamp<int64_t>(max_look_back_samples / d_frame_samples, 3, patterns + 2)),
-      d_search(d_format, settings.max_carrier_offset_hz),
-      d_history((d_look_back_frames + 5) * d_frame_samples + 2 * d_search.span() +
-                3 * d_slack_samples),
-      d_pool(std::min(settings.threads, lanes)), d_assembler(d_format), d_last_seen(settings.tx),
+          64 * int64_t(settings.waveform.body_samples / d_formats[0].slots() + 1)),
+      d_look_back_frames(std::clamp<int64_t>(max_look_back_samples / d_frame_samples, 3,
+                                             FrameFormat::patterns + 2)),
+      d_max_batch(std::clamp<int64_t>(max_batch_samples / d_frame_samples, 2, max_batch_frames)),
+      d_acquisition(d_formats, validated(settings)),
+      d_histories(settings.rx,
+                  SampleHistory((d_look_back_frames + d_max_batch + 5) * d_frame_samples +
+                                2 * d_acquisition.reach() + 3 * d_slack_samples)),
+      d_pool(std::min(settings.threads, d_max_batch)), d_tracker(settings.waveform),
+      d_batch_tracker(settings.waveform),
+      d_assemblers{PacketAssembler(d_formats[0]), PacketAssembler(d_formats[1])},
+      d_counter(d_formats[0].frame_period()),
       d_unread_from(-d_frame_samples / 16 - int64_t(settings.waveform.prefix_samples)),
-      d_search_from(-d_frame_samples / 16), d_search_credit(max_search_credit)
+      d_search_from(-d_frame_samples / 16)
 {
-    for (size_t lane = 0; lane < lanes; ++lane) {
-        d_decoders.emplace_back(d_format, settings.stop_early);
+    while (d_decoders.size() < d_pool.size()) {
+        d_decoders.emplace_back(d_formats, settings.rx, settings.stop_early);
     }
-    d_report.paths.reserve(Multipath::max_paths);
-}
-
-uint64_t Receiver::foreign_headers() const
-{
-    return d_decoders[0].foreign_headers() + d_decoders[1].foreign_headers();
+    while (d_followers.size() < (d_formats[0].is_compact() ? d_formats.size() : 1)) {
+        d_followers.emplace_back(d_formats[d_followers.size()], settings.stop_early);
+    }
+    while (d_results.size() <= d_max_batch) {
+        d_results.emplace_back(d_formats[0]);
+    }
+    d_report.paths.reserve(TapEstimator::max_peaks);
 }
 
 void Receiver::process(const cf32* samples, size_t count, const Sink& sink)
 {
-    while (count > 0) {
-        const size_t piece = std::min(count, size_t(d_frame_samples));
-        d_history.append(samples, piece);
-        samples += piece;
-        count -= piece;
-        run(sink);
+    require(rx() == 1, "the receiver takes a stream for each of its antennas");
+    process(&samples, count, sink);
+}
+
+void Receiver::process(const cf32* const* channels, size_t count, const Sink& sink)
+{
+    using Clock = std::chrono::steady_clock;
+    for (size_t done = 0; done < count;) {
+        const auto began = d_is_live ? Clock::now() : Clock::time_point();
+        const size_t piece = std::min(count - done, size_t(d_frame_samples));
+        for (size_t antenna = 0; antenna < rx(); ++antenna) {
+            d_histories[antenna].append(channels[antenna] + done, piece);
+        }
+        done += piece;
+        // Threads wait least for each other on whole batches.
+        run(d_pool.size() > 1 && done < count ? d_max_batch : d_pool.size(), sink);
+        if (d_is_live) {
+            const std::chrono::duration<double> taken = Clock::now() - began;
+            const double lasted_s = double(piece) / d_formats[0].waveform().sample_rate_hz;
+            d_lag_s = std::clamp(d_lag_s + taken.count() - lasted_s, 0.0, 2 * max_lag_s);
+        }
     }
 }
 
 void Receiver::flush(const Sink& sink)
 {
     d_ended = true;
-    d_search_credit = max_search_credit;
-    run(sink);
+    d_lag_s = 0;
+    try {
+        run(1, sink);
+    } catch (...) {
+        d_ended = false;
+        throw;
+    }
     d_ended = false;
 }
 
-void Receiver::run(const Sink& sink)
+bool Receiver::is_behind() const { return d_lag_s > max_lag_s; }
+
+PathFollower* Receiver::follower(unsigned version)
 {
-    const auto body = int64_t(d_format.waveform().body_samples);
+    return version <= d_followers.size() ? &d_followers[version - 1] : nullptr;
+}
+
+void Receiver::run(size_t least_frames, const Sink& sink)
+{
     while (true) {
-        if (!is_search_due()) {
-            if (const size_t count = frames_ready()) {
-                decode_frames(count, sink);
-                continue;
-            }
-            if (!d_ended) {
-                return;
-            }
+        if (sink.poll) {
+            sink.poll();
         }
-        if (!has_samples_to(d_search_from + int64_t(d_search.span()) + d_slack_samples) ||
-            d_search_from + body * 7 / 8 > d_history.end()) {
+        const bool is_due = is_search_due();
+        if (const size_t count = is_due ? 0 : frames_ready(least_frames); count > 0) {
+            is_behind() ? drop_frames(count) : decode_frames(count, sink);
+        } else if (!(is_due || d_ended) || !search(sink)) {
             return;
         }
-        search();
     }
 }
 
 // The search stays behind the expected frames, which are far cheaper to try.
 bool Receiver::is_search_due() const
 {
-    const int64_t expected = d_last_seen.start + d_frames_ahead * d_frame_samples;
-    return !d_is_locked || (d_misses >= misses_before_search &&
-                            d_search_from + int64_t(d_search.starts()) <= expected);
+    return !d_is_locked ||
+           (d_misses >= misses_before_search && d_search_from + int64_t(d_acquisition.starts()) <=
+                                                    d_tracker.forecast(d_next_index).start);
 }
 
-void Receiver::search()
+// False if it must wait for samples.
+bool Receiver::search(const Sink& sink)
 {
+    const auto body = int64_t(d_formats[0].waveform().body_samples);
     const int64_t first = d_search_from;
-    d_search_from += int64_t(d_search.starts());
-    if (!d_search.load(d_history, first)) {
-        return;
-    }
-    if (d_format.is_training(0)) {
-        if (const auto find = d_search.find(FrameSearch::training); find && lock_on(*find, 0)) {
-            return;
-        }
-    }
-    // After a loss, the next frames' patterns are the likeliest. Without credit it tries those
-    // and every eighth, which includes the 0 that transmissions start with.
-    const size_t likeliest = d_is_locked ? (d_last_seen.frame + 1) % patterns : 0;
-    const bool tries_all = d_search_credit >= patterns;
-    for (size_t index = 0; index < patterns; ++index) {
-        const size_t pattern = (likeliest + index) % patterns;
-        if (tries_all) {
-            --d_search_credit;
-        } else if (pattern % sparse_search_step != 0 && !(d_is_locked && index < 2)) {
-            continue;
-        }
-        const auto find = d_search.find(pattern);
-        if (find && lock_on(*find, pattern)) {
-            return;
-        }
-    }
-}
-
-// Returns how much of the body's power the pilots account for, or 0 without a header.
-double Receiver::probe(FrameDecoder& decoder, const FrameSearch::Find& find, size_t pattern)
-{
-    LinkState& state = decoder.state();
-    state = d_last_seen;
-    state.forget_transmitter();
-    state.start = find.body_start - int64_t(d_format.waveform().prefix_samples / 2);
-    state.carrier_bins = find.carrier_bins;
-    state.frame = pattern;
-    return decoder.decode(d_history, true) == Outcome::header_only ? state.channel.power() : 0;
-}
-
-bool Receiver::lock_on(const FrameSearch::Find& find, size_t pattern)
-{
-    const double as_body = probe(d_decoders[0], find, pattern);
-    const auto body = int64_t(d_format.waveform().body_samples);
-    const double as_prefix =
-        has_long_prefix(d_format.waveform())
-            ? probe(d_decoders[1], {find.body_start + body, find.carrier_bins}, pattern)
-            : 0;
-    if (as_body == 0 && as_prefix == 0) {
+    if (!has_samples_to(first + int64_t(d_acquisition.reach()) + d_slack_samples) ||
+        first + body * 7 / 8 > end()) {
         return false;
     }
-    const LinkState& state = d_decoders[as_prefix > as_body ? 1 : 0].state();
-    d_last_seen = state;
-    d_last_seen.channel.paths = 0;
-    d_is_locked = true;
-    d_first_arrival.reset();
-    d_last_seen_decoded = false;
-    d_misses = 0;
-    d_follows = false;
-    d_search_from = std::max(find.body_start, state.start) + d_frame_samples / 2;
-    d_frames_ahead = -std::clamp<int64_t>((state.start - d_unread_from) / d_frame_samples, 0,
-                                          std::min<int64_t>(d_look_back_frames, state.frame));
+    d_search_from += int64_t(d_acquisition.hop());
+    if (!is_behind()) {
+        const bool is_last = d_ended && d_counter.frames_ok() == 0;
+        d_acquisition.search(
+            d_histories, first, is_last,
+            {[this](const Acquisition::Candidate& candidate) { return lock_on(candidate); },
+             sink.poll});
+    }
     return true;
 }
 
-size_t Receiver::frames_ready() const
+bool Receiver::probe(const FrameForecast& forecast, FrameResult& result)
 {
-    const auto body = int64_t(d_format.waveform().body_samples);
-    const auto start = [&](size_t lane) {
-        const auto samples = double((d_frames_ahead + int64_t(lane)) * d_frame_samples);
-        return d_last_seen.start + int64_t(samples / (1 + d_last_seen.clock_offset));
-    };
-    // A small grid's estimate is too rough to predict two frames ahead.
-    const bool is_pair = d_misses == 0 && d_last_seen.channel.paths > 0 && !d_format.is_compact();
-    size_t count = is_pair ? lanes : 1;
-    // At the stream's end, a frame that has lost its last few samples may still decode.
-    while (d_ended && count > 0 && start(count - 1) + body * 7 / 8 > d_history.end()) {
-        --count;
+    d_decoders[0].probe(d_histories, forecast, result);
+    d_foreign_headers += result.foreign_headers;
+    PathFollower* const paths = follower(forecast.header.version);
+    if (paths != nullptr &&
+        (result.outcome == FrameResult::pilots_only ||
+         (result.outcome == FrameResult::absent && d_formats[0].is_compact()))) {
+        paths->probe(d_histories[0], forecast, result);
     }
-    return count > 0 && has_samples_to(start(count - 1) + body + d_slack_samples) ? count : 0;
+    return result.outcome == FrameResult::header_only;
+}
+
+bool Receiver::lock_on(const Acquisition::Candidate& candidate)
+{
+    const Waveform& waveform = d_formats[0].waveform();
+    FrameForecast found;
+    found.start = candidate.find.body_start - int64_t(waveform.prefix_samples / 2);
+    found.header.version = candidate.version;
+    found.header.frame = candidate.pattern;
+    found.carrier_bins = candidate.find.carrier_bins;
+    d_batch_tracker.reset(found);
+    d_batch_end = d_next_index;
+    FrameForecast forecast = d_batch_tracker.forecast(0);
+    const FrameResult* best = probe(forecast, d_results[0]) ? &d_results[0] : nullptr;
+    forecast.start += int64_t(waveform.body_samples);
+    if (has_long_prefix(waveform) && probe(forecast, d_results[1]) &&
+        (best == nullptr || d_results[1].snr > best->snr)) {
+        best = &d_results[1];
+    }
+    if (best == nullptr) {
+        return false;
+    }
+    for (PathFollower& paths : d_followers) {
+        paths.forget();
+    }
+    found.start = best->start;
+    d_tracker.reset(found);
+    learn(0, *best);
+    // The carrier's error has blurred that first look, so it takes another without it.
+    found = d_tracker.forecast(0);
+    found.profile = d_batch_tracker.forecast(0).profile;
+    found.later_taps = 0;
+    d_decoders[0].probe(d_histories, found, d_results[2]);
+    if (!best->is_by_paths && d_results[2].outcome == FrameResult::header_only) {
+        d_tracker.reset(found);
+        learn(0, d_results[2]);
+    }
+    d_is_locked = true;
+    d_misses = 0;
+    d_open_version = 0;
+    const int64_t start = d_tracker.forecast(0).start;
+    d_search_from = std::max({d_search_from, candidate.find.body_start + d_frame_samples / 2,
+                              start + d_frame_samples / 2});
+    const int64_t most = d_is_live ? 0 : std::min(d_look_back_frames, int64_t(best->header.frame));
+    d_next_index = d_batch_end =
+        -std::clamp<int64_t>((start - d_unread_from) / d_frame_samples, 0, most);
+    return true;
+}
+
+// The paths follow the timing themselves.
+void Receiver::learn(int64_t index, const FrameResult& result)
+{
+    if (result.is_by_paths) {
+        d_tracker.reset({index, result.start, result.header, true, result.drift.carrier_bins,
+                         result.drift.clock_offset});
+    } else {
+        d_tracker.update(index, result);
+    }
+}
+
+// A batch is as long as the run of frames that its forecast rests on.
+size_t Receiver::frames_ready(size_t least)
+{
+    if (d_next_index >= d_batch_end) {
+        const size_t frames =
+            d_misses > 0 ? 1 : std::clamp<size_t>(d_tracker.updates() / 2, 1, d_max_batch);
+        d_batch_tracker = d_tracker;
+        d_batch_end = d_next_index + int64_t(frames);
+    }
+    const auto body = int64_t(d_formats[0].waveform().body_samples);
+    const auto left = size_t(d_batch_end - d_next_index);
+    size_t count = 0;
+    for (; count < left; ++count) {
+        const int64_t start = d_batch_tracker.forecast(d_next_index + int64_t(count)).start;
+        // At the stream's end, a frame that has lost its last few samples may still decode.
+        if (start + (d_ended ? body * 7 / 8 : body + d_slack_samples) > end()) {
+            break;
+        }
+    }
+    return count >= std::min(least, left) ? count : 0;
+}
+
+void Receiver::drop_frames(size_t count)
+{
+    d_next_index += int64_t(count);
+    d_open_version = 0;
+    if (d_misses < misses_before_search) {
+        d_frames_dropped += count;
+        d_unread_from = d_tracker.forecast(d_next_index).start - d_frame_samples / 2;
+        d_search_from = std::max(d_search_from, d_unread_from);
+    }
 }
 
 void Receiver::decode_frames(size_t count, const Sink& sink)
 {
-    std::array<Outcome, lanes> outcomes{};
-    const uint64_t first_expected = d_last_seen.frame + uint64_t(d_frames_ahead);
-    d_pool.for_each(count, [&](size_t lane, size_t /*worker*/) {
-        LinkState& state = d_decoders[lane].state();
-        state = d_last_seen;
-        state.advance(d_format.waveform(), d_frames_ahead + int64_t(lane));
-        outcomes[lane] = d_decoders[lane].decode(d_history);
+    const int64_t first = d_next_index;
+    const bool may_have_changed = d_misses < misses_before_search;
+    const auto forecast = [&](size_t frame) {
+        FrameForecast expected = d_batch_tracker.forecast(first + int64_t(frame));
+        expected.header.frame %= d_formats[0].frame_period();
+        expected.may_have_changed = may_have_changed;
+        return expected;
+    };
+    d_pool.for_each(count, [&](size_t frame, size_t worker) {
+        d_decoders[worker].decode(d_histories, forecast(frame), d_results[frame]);
     });
-    const bool predicted_from_decoded = d_last_seen_decoded;
-    bool knows_better = false;
-    for (size_t lane = 0; lane < count; ++lane) {
-        FrameDecoder& decoder = d_decoders[lane];
-        const LinkState& state = decoder.state();
-        const Outcome outcome = outcomes[lane];
-        if (outcome != Outcome::decoded && knows_better) {
-            break; // The next round tries it again, from the frame just decoded.
-        }
-        ++d_frames_ahead;
-        d_misses = outcome == Outcome::absent ? d_misses + 1 : 0;
-        if (outcome != Outcome::absent) {
-            d_search_from = std::max(d_search_from, state.start + d_frame_samples / 2);
-        }
-        if (outcome < Outcome::header_only) {
-            d_follows = false;
-            continue;
-        }
-        const bool ok = outcome == Outcome::decoded;
-        const uint64_t expected = (first_expected + lane) % d_format.frame_period();
-        d_unread_from = state.start + d_frame_samples / 2;
-        d_search_credit = std::min(d_search_credit + credit_per_frame, max_search_credit);
-        deliver(decoder, ok, state.frame == expected, sink);
-        knows_better = ok && (!predicted_from_decoded || state.frame != expected);
-        const bool keeps_better = d_last_seen_decoded && state.frame == expected &&
-                                  d_frames_ahead <= max_frames_predicted &&
-                                  snr(d_last_seen.channel) > 2 * snr(state.channel);
-        if (ok || !keeps_better) {
-            d_last_seen = state;
-            d_last_seen_decoded = ok;
-            d_frames_ahead = 1;
-        }
+    for (size_t frame = 0; frame < count && d_next_index < d_batch_end; ++frame) {
+        commit(forecast(frame), d_results[frame], sink);
     }
     d_is_locked = d_misses < misses_before_unlock;
 }
 
-// A header alone passes its short CRC by chance now and then, so its number is believed only if
-// it was expected. A number that has gone back is a transmitter that has started again.
-void Receiver::count_frame(const FrameHeader& header, bool ok, bool was_expected)
+// Anything unforeseen ends the batch, and the frames after it are decoded again.
+void Receiver::commit(const FrameForecast& forecast, FrameResult& first_opinion, const Sink& sink)
 {
-    const uint64_t period = d_format.frame_period();
-    // Both halves of a frame that a dropout has split may show its header.
-    const bool is_repeat = d_last_failed_frame == header.frame;
-    d_last_failed_frame = ok ? std::nullopt : std::optional(header.frame);
-    if (is_repeat) {
-        d_frames_lost -= ok ? 1 : 0;
-        d_frames_ok += ok ? 1 : 0;
+    const bool has_header = first_opinion.outcome >= FrameResult::header_only;
+    const FrameResult* result = &first_opinion;
+    PathFollower* const paths =
+        follower((has_header ? first_opinion.header : forecast.header).version);
+    if (paths != nullptr && paths->wants(first_opinion.outcome)) {
+        paths->decode(d_histories[0], forecast, first_opinion.outcome != FrameResult::decoded,
+                      d_results.back());
+        d_results.back().power = first_opinion.power;
+        result = d_results.back().outcome > first_opinion.outcome ? &d_results.back() : result;
+    }
+    ++d_next_index;
+    d_foreign_headers += result->foreign_headers;
+    d_misses = result->outcome == FrameResult::absent ? d_misses + 1 : 0;
+    if (result->outcome != FrameResult::absent) {
+        d_search_from = std::max(d_search_from, forecast.start + d_frame_samples / 2);
+    }
+    const FrameHeader& header = result->header;
+    const bool is_read = result->outcome >= FrameResult::header_only;
+    const bool was_expected = is_read && header.frame == forecast.header.frame;
+    if (result->outcome == FrameResult::absent ||
+        (is_read && (!has_header || !was_expected || header.version != forecast.header.version ||
+                     header.is_track != forecast.header.is_track))) {
+        d_batch_end = d_next_index;
+    }
+    if (!is_read) {
+        d_open_version = 0;
         return;
     }
-    const uint64_t gap = d_next_frame ? (header.frame - *d_next_frame) % period : period;
-    d_report.frame = d_next_frame && gap < period / 2 ? *d_next_frame + gap : header.frame;
-    d_follows = d_follows && gap == 0;
-    if (ok || was_expected) {
-        d_frames_lost += gap < period / 2 ? gap - std::min(gap, d_unplaced_losses) : 0;
-        d_unplaced_losses = 0;
-        d_next_frame = d_report.frame + 1;
-    } else {
-        ++d_unplaced_losses;
-    }
-    ++(ok ? d_frames_ok : d_frames_lost);
+    learn(forecast.index, has_header ? first_opinion : *result);
+    d_unread_from = result->start + d_frame_samples / 2;
+    d_acquisition.note_frame(header.version, header.frame);
+    deliver(*result, was_expected, sink);
 }
 
-// Where one body cannot show it, the frames' arrival times do.
-double Receiver::clock_offset(const LinkState& state)
+void Receiver::deliver(const FrameResult& result, bool was_expected, const Sink& sink)
 {
-    const Waveform& waveform = d_format.waveform();
-    if (BodyExtractor::follows_clock(waveform) || state.channel.paths == 0) {
-        return state.clock_offset;
-    }
-    const double delay_bins = state.channel.spread(state.channel.delays).mean;
-    const double arrival =
-        double(state.start) + delay_bins * waveform.body_samples / d_format.slots();
-    if (!d_first_arrival || d_report.frame <= d_first_arrival->first) {
-        d_first_arrival.emplace(d_report.frame, arrival);
-        return 0;
-    }
-    const auto sent_samples = double((d_report.frame - d_first_arrival->first) * d_frame_samples);
-    return sent_samples / (arrival - d_first_arrival->second) - 1;
-}
-
-void Receiver::deliver(FrameDecoder& decoder, bool ok, bool was_expected, const Sink& sink)
-{
-    const FrameHeader& header = decoder.header();
-    count_frame(header, ok, was_expected);
+    const FrameHeader& header = result.header;
+    const bool ok = result.outcome == FrameResult::decoded;
+    const bool follows =
+        d_counter.count(header.frame, ok, was_expected) && d_open_version == header.version;
+    d_open_version = ok ? header.version : 0;
     if (ok) {
-        d_assembler.add(decoder.payload(), header.payload_bytes, d_follows, sink.packet);
+        d_assemblers[header.version - 1].add(result.payload.data(), header.payload_bytes, follows,
+                                             sink.packet);
     }
-    d_follows = ok;
-
-    const LinkState& state = decoder.state();
-    const Multipath& channel = state.channel;
-    const double bin_hz = d_format.waveform().doppler_bin_hz();
-    const double mean_doppler = channel.spread(channel.dopplers).mean;
+    const Waveform& waveform = d_formats[0].waveform();
+    const double bin_hz = waveform.doppler_bin_hz();
+    const double bandwidth_hz = bin_hz * double(waveform.grid_bins());
+    const double strongest_s = result.peaks.empty() ? 0 : result.peaks[0].delay_bins / bandwidth_hz;
+    const double clock_offset = d_tracker.clock_offset();
+    // The delay is that at the body's centre.
+    const double to_centre = double(waveform.prefix_samples) + double(waveform.body_samples) / 2;
+    d_report.frame = d_counter.frame();
     d_report.ok = ok;
-    d_report.frames_ok = d_frames_ok;
-    d_report.frames_lost = d_frames_lost;
     d_report.header = header;
-    d_report.snr_db = decibels(snr(channel));
-    d_report.evm_db = decibels(decoder.error_vector_power());
-    d_report.carrier_offset_hz = (state.carrier_bins + mean_doppler) * bin_hz;
-    d_report.clock_offset_ppm = 1e6 * (1 / (1 + clock_offset(state)) - 1);
-    d_report.symbols = &decoder.symbols();
-    d_report.paths.clear();
-    const double earliest =
-        *std::min_element(channel.delays.begin(), channel.delays.begin() + channel.paths);
-    for (size_t path = 0; path < channel.paths; ++path) {
-        d_report.paths.push_back({(channel.delays[path] - earliest) / (bin_hz * d_format.slots()),
-                                  (channel.dopplers[path] - mean_doppler) * bin_hz,
-                                  decibels(channel.path_power(path) / channel.noise_power)});
+    d_report.start_sample = double(result.start) + strongest_s * waveform.sample_rate_hz -
+                            double(waveform.prefix_samples) + clock_offset * to_centre;
+    if (result.is_measured) {
+        d_measured = {result.power, result.snr, result.sinr, result.drift.carrier_bins};
     }
-    std::sort(d_report.paths.begin(), d_report.paths.end(),
-              [](const auto& a, const auto& b) { return a.snr_db > b.snr_db; });
+    const double louder = result.power / d_measured.power;
+    d_report.snr_db = decibels(louder * d_measured.snr);
+    d_report.sinr_db = decibels(louder * d_measured.sinr);
+    d_report.evm_db = decibels(result.error_vector_power);
+    d_report.carrier_offset_hz = d_measured.carrier_bins * bin_hz;
+    d_report.clock_offset_ppm = 1e6 * (1 / (1 + clock_offset) - 1);
+    d_report.frames_ok = frames_ok();
+    d_report.frames_lost = frames_lost();
+    d_report.frames_dropped = d_frames_dropped;
+    d_report.symbols = &result.symbols;
+    d_report.payload = ok ? result.payload.data() : nullptr;
+    double earliest = HUGE_VAL;
+    for (const ChannelPeak& peak : result.peaks) {
+        earliest = std::min(earliest, peak.delay_bins);
+    }
+    d_report.paths.clear();
+    for (const ChannelPeak& peak : result.peaks) {
+        d_report.paths.push_back({(peak.delay_bins - earliest) / bandwidth_hz,
+                                  (peak.doppler_bins - d_measured.carrier_bins) * bin_hz,
+                                  d_report.snr_db + decibels(peak.power / result.snr)});
+    }
     sink.frame(d_report);
 }
 

@@ -1,6 +1,6 @@
 #include "common.h"
 
-#include "dsp/link/coding/ldpc_code.h"
+#include "dsp/link/coding/ldpc/code.h"
 
 using namespace gr::otfs_isac;
 using namespace gr::otfs_isac::bindings;

@@ -1,10 +1,12 @@
 #include "common.h"
+#include "to_python.h"
 
 #include "dsp/link/equalisation/lmmse_demodulator.h"
 #include "dsp/link/framing/modulation_names.h"
-#include "dsp/link/report_fields.h"
+#include "dsp/link/receiver.h"
 #include "dsp/link/transmitter.h"
 
+#include <chrono>
 #include <mutex>
 
 using namespace gr::otfs_isac;
@@ -42,14 +44,6 @@ bool send_packet(dsp::Transmitter& transmitter, const py::bytes& packet)
     return transmitter.send(reinterpret_cast<const uint8_t*>(bytes.data()), bytes.size());
 }
 
-template <typename Report>
-py::dict statistics(const Report& report)
-{
-    py::dict fields;
-    dsp::for_each_statistic(report, [&](const char* name, auto value) { fields[name] = value; });
-    return fields;
-}
-
 /// Runs the receiver without the GIL, and converts what it found afterwards.
 class CollectingReceiver
 {
@@ -58,73 +52,109 @@ public:
 
     const dsp::Receiver& receiver() const { return d_receiver; }
 
+    /// After Ctrl-C, the next call returns the frames that this one had found.
     py::list process(const ComplexArray& samples, bool last)
     {
-        std::vector<Frame> frames;
+        require_shape(samples, "samples", py::ssize_t(d_receiver.rx()), -1);
+        const auto channels = row_pointers(samples.data(), samples);
+        const auto lock = lock_without_gil(d_mutex);
         {
             const py::gil_scoped_release release;
-            const std::scoped_lock lock(d_mutex);
-            std::vector<std::string> packets;
             const dsp::Receiver::Sink sink{
-                [&](const uint8_t* packet, size_t bytes) {
-                    packets.emplace_back(packet, packet + bytes);
+                [this](const uint8_t* packet, size_t bytes) {
+                    d_packets.emplace_back(packet, packet + bytes);
                 },
-                [&](const dsp::FrameReport& report) {
-                    frames.push_back({report, std::exchange(packets, {}), *report.symbols});
-                }};
+                [this](const dsp::FrameReport& report) {
+                    d_frames.push_back({report, std::exchange(d_packets, {}), *report.symbols});
+                },
+                [this] { poll(); }};
             last ? d_receiver.flush(sink)
-                 : d_receiver.process(samples.data(), samples.size(), sink);
+                 : d_receiver.process(channels.data(), samples.shape(1), sink);
         }
         py::list converted;
-        for (const Frame& frame : frames) {
+        for (Frame& frame : std::exchange(d_frames, {})) {
             converted.append(convert(frame));
         }
         return converted;
     }
 
 private:
+    using Clock = std::chrono::steady_clock;
+    using Symbols = std::vector<dsp::cf32>;
+
     struct Frame {
         dsp::FrameReport report;
         std::vector<std::string> packets;
-        std::vector<dsp::cf32> symbols;
+        Symbols symbols;
     };
 
-    static py::tuple convert(const Frame& frame)
+    // Taking the GIL may mean waiting for another thread, so it does so seldom.
+    void poll()
     {
-        py::list paths;
-        for (const auto& path : frame.report.paths) {
-            paths.append(statistics(path));
+        if (Clock::now() >= d_next_poll) {
+            const py::gil_scoped_acquire gil;
+            check_signals();
+            d_next_poll = Clock::now() + std::chrono::milliseconds(100);
         }
-        const py::dict fields = statistics(frame.report);
-        fields["paths"] = paths;
+    }
+
+    static py::tuple convert(Frame& frame)
+    {
         py::list packets;
         for (const std::string& packet : frame.packets) {
             packets.append(py::bytes(packet));
         }
-        return py::make_tuple(
-            fields, packets, ComplexArray(py::ssize_t(frame.symbols.size()), frame.symbols.data()));
+        auto* const symbols = new Symbols(std::move(frame.symbols));
+        const py::capsule owner(symbols, [](void* owned) { delete static_cast<Symbols*>(owned); });
+        return py::make_tuple(to_python(frame.report), packets,
+                              ComplexArray(py::ssize_t(symbols->size()), symbols->data(), owner));
     }
 
     std::mutex d_mutex;
     dsp::Receiver d_receiver;
+    std::vector<std::string> d_packets;
+    std::vector<Frame> d_frames;
+    Clock::time_point d_next_poll;
 };
 
 /// The receiver with the true timing and channel, against which estimation is measured.
 struct KnownChannelDecoder {
     explicit KnownChannelDecoder(const ReceiverSettings& settings)
-        : format(settings.waveform, settings.tx), decoder(format, settings.stop_early)
+        : formats{dsp::FrameFormat(settings.waveform, settings.tx, 1),
+                  dsp::FrameFormat(settings.waveform, settings.tx, 2)},
+          decoder(formats, 1, settings.stop_early), result(formats[0])
     {
     }
 
-    bool decodes(const ComplexArray& body, uint64_t frame, const KnownChannel& known)
+    bool decodes(const ComplexArray& body, uint64_t frame, const KnownChannel& known, LinkCode code)
     {
-        require_shape(body, "body", 1, py::ssize_t(format.waveform().body_samples));
-        return decoder.decode_known(body.data(), frame, known) ==
-               dsp::FrameDecoder::Outcome::decoded;
+        const Waveform& waveform = formats[0].waveform();
+        require_shape(body, "body", 1, py::ssize_t(waveform.body_samples));
+        std::vector<dsp::SampleHistory> histories(1, dsp::SampleHistory(waveform.body_samples));
+        histories[0].append(body.data(), waveform.body_samples);
+        double power = 1e-300;
+        double doppler_hz = 0;
+        for (const LinkPath& path : known.paths) {
+            dsp::require(path.gains.size() == formats[0].tx(),
+                         "a path has a gain for each antenna");
+            for (const dsp::cf64 gain : path.gains) {
+                power += std::norm(gain);
+                doppler_hz += std::norm(gain) * path.doppler_hz;
+            }
+        }
+        const dsp::DelayProfile no_profile(result.profile.taps());
+        dsp::FrameForecast forecast;
+        forecast.header = {code == LinkCode::ldpc ? 2U : 1U, frame};
+        forecast.carrier_bins = doppler_hz / power / waveform.doppler_bin_hz();
+        forecast.profile = &no_profile;
+        forecast.may_have_changed = false;
+        decoder.decode_known(histories, forecast, known, result);
+        return result.outcome == dsp::FrameResult::decoded;
     }
 
-    dsp::FrameFormat format;
-    dsp::FrameDecoder decoder;
+    dsp::TurboDecoder::Formats formats;
+    dsp::TurboDecoder decoder;
+    dsp::FrameResult result;
 };
 
 py::tuple demodulate(dsp::LmmseDemodulator& demodulator, const ComplexArray& body,
@@ -205,14 +235,14 @@ PYBIND11_MODULE(link, module)
         .def("is_idle", &dsp::Transmitter::is_idle)
         .def("packet_bytes_per_frame", &dsp::Transmitter::packet_bytes_per_frame);
     py::class_<ReceiverSettings>(module, "ReceiverSettings")
-        .def(py::init<Waveform, size_t, double, bool, size_t>());
+        .def(py::init<Waveform, size_t, double, bool, size_t, size_t, bool>());
     py::class_<CollectingReceiver>(module, "Receiver")
         .def(py::init<const ReceiverSettings&>())
         .def("process", &CollectingReceiver::process)
         .def("counts", [](const CollectingReceiver& self) {
             const dsp::Receiver& receiver = self.receiver();
             return std::tuple(receiver.frames_ok(), receiver.frames_lost(),
-                              receiver.foreign_headers());
+                              receiver.foreign_headers(), receiver.frames_dropped());
         });
     py::class_<LinkPath>(module, "LinkPath")
         .def(py::init<double, double, std::vector<dsp::cf64>>());

@@ -42,7 +42,15 @@ class Transmitter:
 
 class ReceiverSettings:
     def __init__(
-        self, waveform: Waveform, tx: int, offset_hz: float, stop_early: bool, threads: int, /
+        self,
+        waveform: Waveform,
+        tx: int,
+        offset_hz: float,
+        stop_early: bool,
+        threads: int,
+        rx: int,
+        live: bool,
+        /,
     ) -> None: ...
 
 class Receiver:
@@ -50,7 +58,7 @@ class Receiver:
     def process(
         self, samples: ArrayLike, last: bool, /
     ) -> list[tuple[dict[str, Any], list[bytes], NDArray[np.complex64]]]: ...
-    def counts(self) -> tuple[int, int, int]: ...
+    def counts(self) -> tuple[int, int, int, int]: ...
 
 class LinkPath:
     def __init__(self, delay_s: float, doppler_hz: float, gains: list[complex], /) -> None: ...
@@ -60,7 +68,9 @@ class KnownChannel:
 
 class KnownChannelDecoder:
     def __init__(self, settings: ReceiverSettings, /) -> None: ...
-    def decodes(self, body: ArrayLike, frame: int, known: KnownChannel, /) -> bool: ...
+    def decodes(
+        self, body: ArrayLike, frame: int, known: KnownChannel, code: LinkCode, /
+    ) -> bool: ...
 
 class LmmseDemodulator:
     def __init__(self, waveform: Waveform, tx: int, probes: int, /) -> None: ...

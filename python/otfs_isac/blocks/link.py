@@ -16,9 +16,14 @@ def transmitter(config: Config) -> native.transmitter:
     return native.transmitter(transmitter_settings(config), initial_windows(config))
 
 
-def receiver(config: Config, threads: int = 2) -> native.receiver:
-    """One stream in. Messages out: `packets`, `statistics`, `symbols`."""
-    return native.receiver(receiver_settings(config, threads))
+def receiver(
+    config: Config, threads: int = 2, antennas: int = 1, live: bool = False
+) -> native.receiver:
+    """A stream in for each antenna. Messages out: `packets`, `statistics`, `symbols`.
+
+    A `live` receiver drops whole frames rather than fall behind the sample rate.
+    """
+    return native.receiver(receiver_settings(config, threads, antennas, live))
 
 
 def lmmse_demodulator(config: Config, probes: int | None = None) -> native.lmmse_demodulator:

@@ -38,7 +38,7 @@ class LinkConfig(Section):
         "The receiver searches this far either side of the carrier. More takes longer.",
         None,
         minimum=0,
-        default_doc="55 kHz, but at most 128 Doppler bins",
+        default_doc="25 ppm of the carrier up to 6 GHz; at least 55 kHz or 128 Doppler bins",
     )
     stop_early: bool = key(
         "Stop equalising a frame once it decodes. Off is slower, and gives the LMMSE's full EVM.",

@@ -2,7 +2,7 @@
 
 \b
 loss     against SNR, beside the same receiver given the true channel
-doppler  against Doppler, beside GNU Radio's OFDM link
+doppler  against Doppler, on Rayleigh EVA
 clock    over two minutes of a drifting sample clock (only when named)
 
 python -m gnuradio.otfs_isac.evaluate.link [loss] [doppler] [clock] [--figures FOLDER]
@@ -20,16 +20,15 @@ from .scenes.link import (
     frames_decoded_knowing_channel,
     frames_received,
     link_config,
-    through_channel,
     with_channel,
 )
 
 _BURST_FRAMES = 10
 _STEP_DB = 0.5
 _CLOCK_RUN_S = 120
-_DOPPLERS_HZ = (0, 1e3, 2e3, 3e3, 5e3, 7.5e3)
-_DOPPLER_SNRS_DB = (13, 25)
-_OFDM_MEMORIES = (0.1, 0.5, 0.9)  # GNU Radio's default, and two that average more
+_DOPPLERS_HZ = (30, 1e3, 2.5e3, 5e3, 7.5e3)
+_DOPPLER_SNRS_DB = (16, 25)
+_LOSS_DOPPLER_HZ = 1e3
 
 
 class Case(NamedTuple):
@@ -41,33 +40,29 @@ class Case(NamedTuple):
     first_snr_db: float
 
     def __str__(self) -> str:
-        channel = self.channel.upper() if self.channel == "eva" else self.channel
+        channel = self.channel.replace("rayleigh eva", "Rayleigh EVA")
         return f"{self.regime.upper()}, {channel}, {self.tx} tx, {self.modulation} {self.code_rate}"
 
 
 _CASES = [
-    *(
-        Case(regime, "eva", tx, modulation, "1/2", snr_db)
-        for regime in ("isi", "ici")
-        for tx, modulation, snr_db in (
-            (1, "qpsk", 5),
-            (1, "16qam", 11.5),
-            (2, "qpsk", 5),
-            (2, "16qam", 13.5),
-        )
-    ),
-    Case("isi", "11 paths", 8, "16qam", "1/2", 11.5),
-    Case("isi", "one path", 1, "64qam", "3/4", 17.5),
+    Case("isi", "one path", 1, "qpsk", "1/2", 0.5),
+    Case("isi", "one path", 1, "16qam", "1/2", 5.5),
+    Case("isi", "one path", 1, "64qam", "3/4", 14.5),
+    Case("isi", "one path", 1, "256qam", "5/6", 22),
+    Case("isi", "rayleigh eva", 1, "qpsk", "1/2", 3.5),
+    Case("isi", "rayleigh eva", 1, "16qam", "1/2", 9.5),
+    Case("ici", "rayleigh eva", 1, "16qam", "1/2", 9.5),
+    Case("isi", "rayleigh eva", 2, "16qam", "1/2", 9.5),
 ]
 
 
 def loss_curves(case: Case, bursts: int) -> dict[float, tuple[float, float]]:
     """At each SNR, the receiver's share of frames lost, and that with the true channel."""
-    base, curves = link_config(case.regime, case.tx, case.modulation, case.code_rate), {}
+    base, curves = link_config(case.regime, case.tx, case.modulation, case.code_rate, "ldpc"), {}
     for snr_db in count(case.first_snr_db, _STEP_DB):
         decoded = np.zeros(2)
         for seed in range(bursts):
-            config = with_channel(base, case.channel, snr_db, seed)
+            config = with_channel(base, case.channel, snr_db, seed, _LOSS_DOPPLER_HZ)
             samples = burst(config, _BURST_FRAMES)
             decoded += (
                 frames_received(config, samples),
@@ -98,7 +93,7 @@ def _figure(rows: int, columns: int, size: tuple[float, float]) -> Any:
 
 def _loss(bursts: int, figures: Path | None) -> None:
     click.echo("| Case | Estimated, dB | True channel, dB | Cost, dB |\n|---|---|---|---|")
-    figure, panels = _figure(2, 5, (13, 5))
+    figure, panels = _figure(2, 4, (12, 5))
     for case, panel in zip(_CASES, panels, strict=True):
         curves = loss_curves(case, bursts)
         losses = np.transpose(list(curves.values()))
@@ -117,40 +112,26 @@ def _loss(bursts: int, figures: Path | None) -> None:
         figure.savefig(figures / "link-loss.png", dpi=80)
 
 
-def doppler_losses(snr_db: float, doppler_hz: float, bursts: int) -> list[float]:
-    """The shares lost in both regimes, and by OFDM with the best of its equaliser's settings."""
-    from .peers import ofdm_link as link_ofdm
-
-    bits = np.random.default_rng(1).integers(0, 2, (_BURST_FRAMES, link_ofdm.PACKET_BITS), np.uint8)
-    ofdm_stream = link_ofdm.modulate(bits)[None]
-    decoded = np.zeros(2 + len(_OFDM_MEMORIES))
-    for seed in range(bursts):
-        configs = [
-            with_channel(link_config(regime, 1, "qpsk", "1/2"), "eva", snr_db, seed, doppler_hz)
-            for regime in ("isi", "ici")
-        ]
-        decoded[:2] += [frames_received(config, burst(config, _BURST_FRAMES)) for config in configs]
-        samples = through_channel(configs[0], ofdm_stream)
-        decoded[2:] += [
-            link_ofdm.packets_received(samples, bits, memory) for memory in _OFDM_MEMORIES
-        ]
-    return [1 - frames / (bursts * _BURST_FRAMES) for frames in (*decoded[:2], decoded[2:].max())]
+def doppler_loss(regime: str, tx: int, snr_db: float, doppler_hz: float, bursts: int) -> float:
+    base = link_config(regime, tx, "16qam", "1/2", "ldpc")
+    configs = (
+        with_channel(base, "rayleigh eva", snr_db, seed, doppler_hz) for seed in range(bursts)
+    )
+    decoded = sum(frames_received(config, burst(config, _BURST_FRAMES)) for config in configs)
+    return 1 - decoded / (bursts * _BURST_FRAMES)
 
 
 def _doppler(bursts: int, figures: Path | None) -> None:
-    labels = ("OTFS, ISI regime", "OTFS, ICI regime", "GNU Radio's OFDM")
-    click.echo(f"| SNR, dB | Doppler, kHz | {' | '.join(labels)} |\n{'|---' * 5}|")
+    dopplers_khz = [doppler_hz / 1e3 for doppler_hz in _DOPPLERS_HZ]
+    click.echo(f"| Largest Doppler, kHz | {' | '.join(f'{khz:g}' for khz in dopplers_khz)} |")
+    click.echo(f"{'|---' * (len(dopplers_khz) + 1)}|")
     figure, panels = _figure(1, 2, (9, 3.2))
     for snr_db, panel in zip(_DOPPLER_SNRS_DB, panels, strict=True):
-        losses = [doppler_losses(snr_db, doppler_hz, bursts) for doppler_hz in _DOPPLERS_HZ]
-        for doppler_hz, row in zip(_DOPPLERS_HZ, losses, strict=True):
-            shares = " | ".join(f"{loss:.0%}" for loss in row)
-            click.echo(f"| {snr_db} | {doppler_hz / 1e3:g} | {shares} |")
-        for curve, style, label in zip(
-            np.transpose(losses), ("o-", "x--", "s-"), labels, strict=True
-        ):
-            panel.plot(np.divide(_DOPPLERS_HZ, 1e3), 100 * curve, style, label=label)
-        panel.set(title=f"EVA at {snr_db} dB, QPSK 1/2", xlabel="Largest Doppler, kHz")
+        for tx in (1, 2):
+            losses = [doppler_loss("isi", tx, snr_db, hz, bursts) for hz in _DOPPLERS_HZ]
+            click.echo(f"| {snr_db} dB, {tx} tx | {' | '.join(f'{loss:.0%}' for loss in losses)} |")
+            panel.plot(dopplers_khz, np.multiply(100, losses), "o-", label=f"{tx} tx")
+        panel.set(title=f"Rayleigh EVA at {snr_db} dB, 16-QAM 1/2", xlabel="Largest Doppler, kHz")
     panels[0].set_ylabel("Frames lost, %")
     panels[1].legend()
     if figures:
@@ -163,7 +144,7 @@ def _clock(offset_ppm: float) -> None:
 
     from .. import blocks
 
-    config = with_channel(link_config("isi", 1, "16qam", "1/2"), "eva", 22, seed=1)
+    config = with_channel(link_config("isi", 1, "16qam", "1/2", "ldpc"), "eva", 22, seed=1)
     config = config.changed({"scene.clock_offset_ppm": offset_ppm})
     frames = round(_CLOCK_RUN_S / config.waveform.frame_duration_s)
     top, air, receiver = gr.top_block(), blocks.channel_model(config), blocks.receiver(config, 1)

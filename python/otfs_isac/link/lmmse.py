@@ -13,11 +13,12 @@ from ..config.scene_layout import link_paths
 from ..support.arrays import as_list
 from ..support.errors import InputError
 from ..waveform import initial_windows, native_waveform
-from .receiver import one_channel
 
 
 def known_paths(config: Config) -> list[dict[str, Any]]:
     """The scene's link paths, with its carrier offset, for a noise power of 1."""
+    if any(path.fading for path in link_paths(config)):
+        raise InputError("the scene's link paths fade, so their gains are not known")
     positions = np.asarray(config.tx_positions_wavelengths)
     return [
         {
@@ -51,6 +52,15 @@ def native_probes(probes: int | None) -> int:
     return probes or 0
 
 
+def _one_channel(samples: ArrayLike) -> NDArray[np.complex64]:
+    array = np.asarray(samples, np.complex64)
+    if array.ndim == 2 and len(array) == 1:
+        return array.reshape(-1)
+    if array.ndim != 1:
+        raise InputError(f"samples has shape {array.shape}; the demodulator takes one channel")
+    return array
+
+
 class LmmseDemodulator:
     """x̂ = (Hᴴ H + σ² I)⁻¹ Hᴴ y for unit-power symbols, divided by its bias; H is never formed.
 
@@ -80,7 +90,7 @@ class LmmseDemodulator:
         of frame 0. `frame` gives the time since then, and search mode's masks. `windows` default
         to the configuration's. A bin that nothing reaches is 0, with an infinite variance.
         """
-        waveform, samples = self._waveform, one_channel(samples)
+        waveform, samples = self._waveform, _one_channel(samples)
         if len(samples) not in (waveform.body_samples, waveform.frame_samples):
             raise InputError(
                 f"there are {len(samples)} samples; a body has {waveform.body_samples} "

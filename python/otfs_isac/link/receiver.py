@@ -12,35 +12,49 @@ from ..support.errors import InputError
 from ..waveform import native_waveform
 from .loudest_stretch import LoudestStretch
 
-_DEFAULT_OFFSET_HZ = 55e3
-_DEFAULT_OFFSET_BINS = 128
+MAX_ANTENNAS = 4
+_OSCILLATOR_ERROR = 25e-6
+_HIGHEST_CARRIER_HZ = 6e9
+_LEAST_OFFSET_HZ = 55e3
+_LEAST_OFFSET_BINS = 128
 _MIRROR_SEARCH_SAMPLES = 2**24
 
 
 def max_carrier_offset_hz(config: Config) -> float:
     if config.link.max_carrier_offset_hz is not None:
         return config.link.max_carrier_offset_hz
-    return min(_DEFAULT_OFFSET_HZ, _DEFAULT_OFFSET_BINS * config.waveform.doppler_bin_hz)
+    waveform = config.waveform
+    return max(
+        _OSCILLATOR_ERROR * min(waveform.carrier_hz, _HIGHEST_CARRIER_HZ),
+        min(_LEAST_OFFSET_HZ, _LEAST_OFFSET_BINS * waveform.doppler_bin_hz),
+    )
 
 
-def receiver_settings(config: Config, threads: int) -> native.ReceiverSettings:
+def receiver_settings(
+    config: Config, threads: int, antennas: int = 1, live: bool = False
+) -> native.ReceiverSettings:
     if threads < 1:
         raise InputError(f"threads is {threads}, and must be at least 1")
+    if not 1 <= antennas <= MAX_ANTENNAS:
+        raise InputError(f"the link receives on 1 to {MAX_ANTENNAS} antennas, not {antennas}")
     return native.ReceiverSettings(
         native_waveform(config),
         config.array.tx,
         max_carrier_offset_hz(config),
         config.link.stop_early,
-        threads,
+        min(threads, 1024),
+        antennas,
+        live,
     )
 
 
-def one_channel(samples: ArrayLike) -> NDArray[np.complex64]:
-    array = np.asarray(samples, np.complex64)
-    if array.ndim == 2 and len(array) == 1:
-        return array.reshape(-1)
-    if array.ndim != 1:
-        raise InputError(f"samples has shape {array.shape}; the link receives one channel")
+def _channels(samples: ArrayLike) -> NDArray[np.complex64]:
+    array = np.atleast_2d(np.asarray(samples))
+    if np.ndim(samples) == 0 or array.ndim != 2 or not 1 <= len(array) <= MAX_ANTENNAS:
+        raise InputError(
+            f"samples has shape {np.shape(samples)}; the link receives one channel, or "
+            f"(antennas, samples) with 1 to {MAX_ANTENNAS} antennas"
+        )
     return array
 
 
@@ -53,27 +67,42 @@ class Frame(NamedTuple):
 
 
 class Receiver:
-    """Finds, equalises and decodes link frames in one antenna's stream, given in any pieces.
+    """Finds, equalises and decodes link frames in a stream that is given in any pieces.
 
-    It uses `[waveform]` and `array.tx`; each frame's header gives the modulation, code rate and
-    mode. Up to two threads are used, and results do not depend on their number.
+    It uses `[waveform]` and `array.tx`; each frame gives its own code, modulation, rate and mode.
+    It combines as many antennas as the first samples have rows. Results do not depend on the number
+    of threads. A `live` receiver drops whole frames while it is slower than the sample rate.
     """
 
-    def __init__(self, config: Config, threads: int = 1) -> None:
-        self._native = native.Receiver(receiver_settings(config, threads))
-        self._config = config
+    def __init__(self, config: Config, threads: int = 1, live: bool = False) -> None:
+        self._native = native.Receiver(receiver_settings(config, threads, 1, live))
+        self._config, self._threads, self._live = config, threads, live
+        self._antennas: int | None = None
         self._unheard: LoudestStretch | None = LoudestStretch(
             config.waveform.frame_samples, _MIRROR_SEARCH_SAMPLES
         )
 
     def process(self, samples: ArrayLike) -> list[Frame]:
-        """Takes the next samples. A frame comes out up to two frames after its own last one."""
-        stream = one_channel(samples)
-        frames = [Frame(*frame) for frame in self._native.process(stream, False)]
+        """Takes the next samples, of one antenna or as (antennas, samples).
+
+        A frame comes out up to `threads` frames after its own last sample.
+        """
+        streams = _channels(samples)
+        if not streams.size:
+            return []
+        if self._antennas is None and len(streams) > 1:
+            settings = receiver_settings(self._config, self._threads, len(streams), self._live)
+            self._native = native.Receiver(settings)
+        self._antennas = self._antennas or len(streams)
+        if len(streams) != self._antennas:
+            raise InputError(
+                f"samples has {len(streams)} antennas, but had {self._antennas} before"
+            )
+        frames = [Frame(*frame) for frame in self._native.process(streams, False)]
         if frames:
             self._unheard = None
         elif self._unheard:
-            self._unheard.add(stream)
+            self._unheard.add(np.asarray(streams[0], np.complex64))
         return frames
 
     def flush(self) -> list[Frame]:
@@ -81,7 +110,8 @@ class Receiver:
 
         It warns if there have been none at all, but the mirrored spectrum has some.
         """
-        frames = [Frame(*frame) for frame in self._native.process([], True)]
+        nothing = np.empty((self._antennas or 1, 0))
+        frames = [Frame(*frame) for frame in self._native.process(nothing, True)]
         unheard, self._unheard = self._unheard, None
         if unheard and not frames and hears_frames(self._config, unheard.samples.conj()):
             warnings.warn(
@@ -99,6 +129,11 @@ class Receiver:
     def frames_lost(self) -> int:
         """Frames that failed their CRC, or are missing between two that were seen."""
         return self._native.counts()[1]
+
+    @property
+    def frames_dropped(self) -> int:
+        """The lost frames that a live receiver had no time for."""
+        return self._native.counts()[3]
 
     @property
     def foreign_headers(self) -> int:

@@ -1,5 +1,5 @@
-#include "dsp/link/coding/ldpc_code.h"
-#include "dsp/link/coding/ldpc_encoder.h"
+#include "dsp/link/coding/ldpc/code.h"
+#include "dsp/link/coding/ldpc/encoder.h"
 
 #include <gnuradio/otfs_isac/vector_path.h>
 

@@ -1,14 +1,12 @@
 #pragma once
 
 #include "dsp/link/equalisation/channel_operator.h"
+#include "dsp/link/model/short_time_blocks.h"
 
 namespace gr::otfs_isac::dsp {
 
 /// An approximate inverse of the received body's covariance: it divides by the received power at
-/// each time and frequency.
-///
-/// The body is cut into half-overlapping sine-windowed blocks, long against the delay spread and
-/// short against the Doppler spread. A channel that hardly changes takes one cyclic block instead.
+/// each time and frequency of ShortTimeBlocks.
 class Preconditioner
 {
 public:
@@ -21,23 +19,12 @@ public:
     void apply(const cf32* body, cf32* out);
 
 private:
-    struct Block {
-        Fft fft;
-        AlignedVector<float> window; ///< Empty for the cyclic block
-    };
-
-    /// Returns the share of the power that one value for each block and bin fails to describe.
-    double choose_block(const Multipath& paths);
-    size_t block_count() const;
-
     size_t d_bins;
     size_t d_samples;
     double d_filter_to_power;
-    std::vector<Block> d_blocks; ///< The cyclic one, then rising powers of two
-    Block* d_block = nullptr;
+    ShortTimeBlocks d_blocks;
     AlignedVector<float> d_weights;
     Rows<cf32> d_sampled_filters;
-    AlignedVector<cf32> d_time;
     AlignedVector<cf32> d_spectrum;
 };
 

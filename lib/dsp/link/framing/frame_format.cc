@@ -38,6 +38,11 @@ FrameFormat::FrameFormat(const Waveform& waveform, size_t tx, unsigned version)
     require(d_overhead_slots >= d_header_slots + min_pilots_per_antenna * tx,
             grid + ", too few to give array.tx = " + std::to_string(tx) + " antennas " +
                 std::to_string(min_pilots_per_antenna) + " link pilots each");
+    if (comb_size() > 0) {
+        // Pilots repeat, and crowded in a comb they would add to a long dwell's sidelobes.
+        d_header_slots =
+            std::min(d_overhead_slots / 2, d_overhead_slots - min_pilots_per_antenna * tx);
+    }
     if (version > 1) {
         gather_comb();
     }

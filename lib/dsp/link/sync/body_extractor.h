@@ -1,6 +1,7 @@
 #pragma once
 
 #include "dsp/link/model/tone_bank.h"
+#include "dsp/link/sync/clock_corrector.h"
 #include "dsp/link/sync/link_state.h"
 #include "dsp/link/sync/sample_history.h"
 
@@ -30,19 +31,16 @@ public:
 
 private:
     void rotate(double scale, double carrier_bins);
-    void resample(double clock_offset);
 
     bool d_follows_clock;
     size_t d_bins;
     size_t d_samples;
     Fft d_fft;
     ToneBank d_tone;
-    AlignedVector<cf32> d_derivative; ///< The spectrum of a derivative
-    AlignedVector<float> d_ramp;      ///< Samples from the centre
-    AlignedVector<float> d_ramp_power;
+    ClockCorrector d_clock;
+    double d_max_clock_offset;
     AlignedVector<cf32> d_body;
     AlignedVector<cf32> d_spectrum;
-    AlignedVector<cf32> d_stretch; ///< The body's derivative by the clock offset
     AlignedVector<cf32> d_scratch;
 };
 

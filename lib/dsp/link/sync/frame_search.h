@@ -1,16 +1,13 @@
 #pragma once
 
 #include "dsp/link/framing/frame_format.h"
-#include "dsp/link/model/rows.h"
-#include "dsp/link/sync/sample_history.h"
-#include "dsp/math/fft.h"
-#include "dsp/math/kernels/vectors.h"
+#include "dsp/link/sync/search_stretch.h"
 #include "dsp/waveform/modulator.h"
 
 namespace gr::otfs_isac::dsp {
 
 /// Looks for one pattern's pilots at every start sample of a stretch, and every carrier offset.
-/// Each antenna's pilots are correlated over a whole body, and their powers are added.
+/// Each pair of antennas is correlated over a whole body, and their powers are added.
 class FrameSearch
 {
 public:
@@ -19,48 +16,55 @@ public:
         double carrier_bins;
     };
 
+    /// `narrow` correlates the middle of the band only, as little as holds 150 pilots: a quarter
+    /// of the paper's. `glance` does so at whole bins of carrier offset, and not at half ones.
+    enum class Depth { glance, narrow, full };
+
     /// Stands for a pattern, to look for the whole of a training frame.
     static constexpr size_t training = FrameFormat::patterns;
 
-    /// `format` must outlive the search.
-    FrameSearch(const FrameFormat& format, double max_carrier_offset_hz);
+    /// `format` and `stretch` must outlive the search.
+    FrameSearch(const FrameFormat& format, const SearchStretch& stretch,
+                double max_carrier_offset_hz);
 
-    /// How many start samples one stretch covers, and how many samples it reads.
-    size_t starts() const { return d_starts; }
-    size_t span() const { return d_fft.size(); }
-
-    /// Reads the stretch. False if it is silent.
-    bool load(const SampleHistory& history, int64_t first);
+    const FrameFormat& format() const { return d_format; }
+    bool has_narrow() const { return d_narrow_fft.size() < d_fft.size(); }
 
     /// Noise alone gives a find in about one call of a hundred.
-    std::optional<Find> find(size_t pattern);
+    std::optional<Find> find(size_t pattern, Depth depth);
+
+    /// The best start for a carrier that is known.
+    std::optional<Find> find_at(size_t pattern, double carrier_bins);
 
 private:
+    struct Scan {
+        Fft& fft;
+        size_t rows;
+        std::array<double, 4> thresholds;
+    };
     struct Peak {
-        double ratio = 0; ///< To the threshold
-        size_t start = 0;
+        double ratio = 1; ///< To the threshold
+        std::optional<Find> find;
     };
 
     void make_templates(size_t pattern);
-    void add_power(const cf32* correlation, size_t row);
-    Peak strongest(size_t row, double threshold);
+    Scan prepare(size_t pattern, Fft& fft);
+    void add_power(const cf32* correlation, size_t row, size_t starts);
+    void try_carrier(const Scan& scan, ptrdiff_t shift, Peak& best);
 
     const FrameFormat& d_format;
+    const SearchStretch& d_stretch;
     size_t d_body_samples;
     Fft d_fft;
-    size_t d_starts;
+    Fft d_narrow_fft;
     size_t d_carrier_step; ///< In bins of the transform
     size_t d_carrier_steps;
     /// With few pilots, it also tries half samples, and the antennas as one beam.
     bool d_is_thorough;
     Modulator d_modulator;
     size_t d_template_pattern = training + 1;
-    size_t d_template_slots = 0;
-    int64_t d_first = 0;
     Rows<cf32> d_templates;
     Rows<float> d_powers;
-    AlignedVector<cf32> d_spectrum; ///< Twice over, so that any shift is contiguous
-    AlignedVector<float> d_inverse_noise;
     AlignedVector<cf32> d_product;
     AlignedVector<cf32> d_correlation;
     AlignedVector<cf32> d_beam;

@@ -24,12 +24,16 @@ class _NothingToWriteError(Exception):
 
 @click.command()
 @config_argument
-@recording_options("rx", "One channel of received link frames.")
+@recording_options("rx", "Received link frames, from one to four antennas.")
 @click.option("--output", required=True, metavar="FILE", help="Where the received file goes.")
 @click.option("--start", "start_s", type=float, default=0.0, metavar="SECONDS", help="Skip this.")
 @click.option("--duration", "duration_s", type=float, metavar="SECONDS", help="Read only this.")
 @click.option(
-    "--threads", type=click.IntRange(1), default=2, show_default=True, help="At most 2 are used."
+    "--threads",
+    type=click.IntRange(1),
+    default=2,
+    show_default=True,
+    help="The output does not depend on it.",
 )
 @set_option
 def command(
@@ -54,7 +58,7 @@ def command(
     from ...support.files import atomic_output
 
     config = load_config(config_name, overrides)
-    recording = open_and_warn(rx, config, 1, "the link", start_s=start_s, duration_s=duration_s)
+    recording = open_and_warn(rx, config, None, "the link", start_s=start_s, duration_s=duration_s)
     said = len(recording.warnings)  # A stream may add one as it ends.
     with suppress(_NothingToWriteError), atomic_output(output) as path:
         seekable = path.is_file()

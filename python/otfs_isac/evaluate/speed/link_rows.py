@@ -1,10 +1,14 @@
 """The link: bytes to samples, and samples to bytes."""
 
+import time
+from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 
 import numpy as np
+from numpy.typing import NDArray
 
+from ...bindings import bench as native
 from ...config import Config
 from ...link import Receiver, Transmitter
 from ...simulation.channel import propagate
@@ -18,12 +22,15 @@ from .rows import (
     at_least,
     at_most,
     milliseconds,
+    speed_up,
 )
 from .timing import median_seconds, on_cores
 
 _BATCH_SAMPLES = 40_000
 _STREAM_SAMPLES = 2_000_000
 _MOST_FRAMES = 200
+_FADING_FRAMES = 192
+_SETTLING_FRAMES = 64
 
 
 def transmitter_seconds_a_frame(config: Config) -> float:
@@ -97,6 +104,76 @@ def _receiver() -> Measurement:
     return _as_rate(config, frame_s, share_delivered=delivered)
 
 
+def _fft_seconds() -> float:
+    count = 200
+    with on_cores(1):
+        (seconds,) = median_seconds(native.fftw_transforms(8192, count), budget_s=0.2)
+    return seconds / count
+
+
+def _faded(tx: int, doppler_hz: float, frames: int) -> tuple[Config, NDArray[np.complex64]]:
+    config = paper_frame(
+        tx,
+        {
+            "scene.targets": [],
+            "link.code": "ldpc",
+            "link.modulation": "16qam",
+            "scene.link_profile": "eva",
+            "scene.link_fading": True,
+            "scene.link_snr_db": 25,
+            "scene.link_doppler_hz": doppler_hz,
+            "scene.carrier_offset_hz": 30e3,
+            "scene.clock_offset_ppm": 5,
+        },
+    )
+    return config, propagate(config, Transmitter(config).frames(frames))[1]
+
+
+def _steady_seconds_a_frame(
+    config: Config, stream: NDArray[np.complex64], threads: int, clock: Callable[[], float]
+) -> tuple[float, float]:
+    """The least of three runs, once the search has settled. Also the share of frames decoded."""
+    frame_samples = config.waveform.frame_samples
+    first, rest = np.split(stream, [_SETTLING_FRAMES * frame_samples], axis=-1)
+    times = []
+    with on_cores(threads):
+        for _ in range(3):
+            receiver = Receiver(config, threads)
+            receiver.process(first)
+            start = clock()
+            receiver.process(rest)
+            times.append(clock() - start)
+    return min(times) * frame_samples / rest.size, receiver.frames_ok * frame_samples / stream.size
+
+
+def in_ffts(frame_s: float, **details: float) -> Measurement:
+    fft_s = _fft_seconds()
+    return Measurement(
+        Quantity(frame_s / fft_s, "FFTs"), milliseconds(frame_s), milliseconds(fft_s), details
+    )
+
+
+def _fading_cost(tx: int, doppler_hz: float) -> Measurement:
+    config, stream = _faded(tx, doppler_hz, _FADING_FRAMES)
+    frame_s, decoded = _steady_seconds_a_frame(config, stream, 1, time.process_time)
+    if decoded < 0.9:
+        raise WrongResultError(f"only {decoded:.0%} of the frames were decoded")
+    return in_ffts(frame_s, share_decoded=decoded)
+
+
+def _search_cost() -> Measurement:
+    config = paper_frame(1, {})
+    samples = 2 * _FADING_FRAMES * config.waveform.frame_samples
+    noise = np.random.default_rng(1).standard_normal(2 * samples, np.float32).view(np.complex64)
+    return in_ffts(_steady_seconds_a_frame(config, noise, 1, time.process_time)[0])
+
+
+def _thread_gain() -> Measurement:
+    config, stream = _faded(1, 30, 2 * _FADING_FRAMES)
+    two, one = (_steady_seconds_a_frame(config, stream, n, time.perf_counter)[0] for n in (2, 1))
+    return speed_up(two, one)
+
+
 def _receive_peak(folder: Path, file_bytes: int) -> Quantity:
     sent, copy = folder / "sent.bin", folder / "copy.bin"
     sent.write_bytes(np.random.default_rng(1).bytes(file_bytes))
@@ -137,5 +214,29 @@ LINK = [
         "a frame on the air",
         at_least(3.84, "MS/s"),
         _receiver,
+    ),
+    *(
+        Benchmark(
+            f"receiver_{tx}_tx_{doppler_hz}_hz",
+            f"Receiver, a frame, {tx} tx, Rayleigh EVA at {doppler_hz} Hz, LDPC 16-QAM 1/2, 25 dB",
+            "an FFT",
+            at_most(goal, "FFTs"),
+            partial(_fading_cost, tx, doppler_hz),
+        )
+        for tx, doppler_hz, goal in [(1, 30, 47), (2, 30, 94), (1, 1000, 300), (2, 5000, 1000)]
+    ),
+    Benchmark(
+        "receiver_search",
+        "Receiver, a frame's time of noise, searching 150 kHz to each side",
+        "an FFT",
+        at_most(94, "FFTs"),
+        _search_cost,
+    ),
+    Benchmark(
+        "receiver_threads",
+        "Receiver, a frame, 1 tx, Rayleigh EVA at 30 Hz, two threads",
+        "one thread",
+        at_least(1.8, "x"),
+        _thread_gain,
     ),
 ]

@@ -1,0 +1,172 @@
+#include "dsp/link/model/bin_kernels.h"
+
+#include "dsp/math/kernels/simd.h"
+
+#include <algorithm>
+#include <array>
+
+#undef HWY_TARGET_INCLUDE
+#define HWY_TARGET_INCLUDE "dsp/link/model/bin_kernels.cc"
+#include <hwy/foreach_target.h>
+
+#include <hwy/highway.h>
+
+#include "dsp/math/kernels/complex-inl.h"
+
+HWY_BEFORE_NAMESPACE();
+namespace gr::otfs_isac::dsp::HWY_NAMESPACE {
+namespace {
+
+HWY_INLINE Floats all(float value) { return hn::Set(float_tag, value); }
+HWY_INLINE float total(Floats values) { return hn::GetLane(hn::SumOfLanes(float_tag, values)); }
+
+HWY_INLINE Floats power_of(const Complexes& value)
+{
+    return hn::MulAdd(value.re, value.re, hn::Mul(value.im, value.im));
+}
+
+HWY_INLINE Complexes scaled(const Complexes& value, Floats scale)
+{
+    return {hn::Mul(value.re, scale), hn::Mul(value.im, scale)};
+}
+
+void add_weighted_kernel(const float* weights, const cf32* in, cf32* out, size_t count)
+{
+    for (size_t at = 0; at < count; at += lanes) {
+        const Complexes term = scaled(load_samples(in + at), hn::LoadU(float_tag, weights + at));
+        store_samples(plus(load_samples(out + at), term), out + at);
+    }
+}
+
+void block_powers_kernel(const cf32* in, size_t blocks, size_t size, float* means, float* peaks)
+{
+    for (size_t block = 0; block < blocks; ++block, in += size) {
+        Floats sum = all(0);
+        Floats peak = all(0);
+        for (size_t at = 0; at < size; at += lanes) {
+            const Floats power = power_of(load_samples(in + at));
+            sum = hn::Add(sum, power);
+            peak = hn::Max(peak, power);
+        }
+        means[block] = total(sum) / float(size);
+        if (peaks != nullptr) {
+            peaks[block] = hn::GetLane(hn::MaxOfLanes(float_tag, peak));
+        }
+    }
+}
+
+bins::NoiseSums weigh_kernel(const float* variances, const float* powers, float noise,
+                             float outlier, cf32* residuals, float* weights, size_t count)
+{
+    Floats excess = all(0);
+    Floats squares = all(0);
+    for (size_t at = 0; at < count; at += lanes) {
+        const Floats signal =
+            hn::Mul(hn::LoadU(float_tag, variances + at), hn::LoadU(float_tag, powers + at));
+        const Floats weight = hn::Div(all(1), hn::Add(signal, all(noise)));
+        const Complexes residual = load_samples(residuals + at);
+        Floats power = power_of(residual);
+        const Floats surprise = hn::Mul(power, weight);
+        if (!hn::AllFalse(float_tag, hn::Gt(surprise, all(outlier)))) {
+            const Floats shrink = hn::Div(all(outlier), hn::Max(surprise, all(outlier)));
+            store_samples(scaled(residual, hn::Sqrt(shrink)), residuals + at);
+            power = hn::Mul(power, shrink);
+        }
+        hn::StoreU(weight, float_tag, weights + at);
+        const Floats square = hn::Mul(weight, weight);
+        excess = hn::MulAdd(square, hn::Sub(power, signal), excess);
+        squares = hn::Add(squares, square);
+    }
+    return {total(excess), total(squares)};
+}
+
+// Gaussian elimination on the lower triangle, which is positive definite.
+template <size_t Rx>
+void solve_bins(const bins::Covariances& given, const cf32* const* in, cf32* const* out,
+                size_t count)
+{
+    using bins::lower;
+    const bins::Covariances model = given;
+    for (size_t at = 0; at < count; at += lanes) {
+        const size_t block = std::min(size_t(float(at) * model.blocks_per_bin), model.last_block);
+        Registers<lower(Rx, 0)> matrix;
+        Registers<Rx> vector;
+        Registers<Rx, Floats> inverse_pivots;
+        for (size_t entry = 0; entry < lower(Rx, 0); ++entry) {
+            matrix[entry] =
+                plus(scaled(load_samples(model.signal[entry] + at), all(model.signal_scale)),
+                     broadcast(model.noise[block * bins::max_lower + entry]));
+        }
+        for (size_t row = 0; row < Rx; ++row) {
+            vector[row] = load_samples(in[row] + at);
+        }
+        for (size_t pivot = 0; pivot < Rx; ++pivot) {
+            const Floats diagonal = hn::Max(matrix[lower(pivot, pivot)].re, all(0));
+            inverse_pivots[pivot] = hn::Div(all(1), hn::Add(diagonal, all(model.loading[pivot])));
+            for (size_t row = pivot + 1; row < Rx; ++row) {
+                const Complexes factor =
+                    scaled(matrix[lower(row, pivot)], hn::Neg(inverse_pivots[pivot]));
+                vector[row] = plus(vector[row], times(factor, vector[pivot]));
+                for (size_t column = pivot + 1; column <= row; ++column) {
+                    Complexes& entry = matrix[lower(row, column)];
+                    entry = add_correlation(entry, matrix[lower(column, pivot)], factor);
+                }
+            }
+        }
+        for (size_t pivot = Rx; pivot-- > 0;) {
+            Complexes later = zeros();
+            for (size_t row = pivot + 1; row < Rx; ++row) {
+                later = add_correlation(later, matrix[lower(row, pivot)], vector[row]);
+            }
+            vector[pivot] = scaled(minus(vector[pivot], later), inverse_pivots[pivot]);
+            store_samples(vector[pivot], out[pivot] + at);
+        }
+    }
+}
+
+void solve_kernel(const bins::Covariances& model, const cf32* const* in, cf32* const* out,
+                  size_t count)
+{
+    constexpr std::array kernels{solve_bins<1>, solve_bins<2>, solve_bins<3>, solve_bins<4>};
+    kernels[model.rx - 1](model, in, out, count);
+}
+
+} // namespace
+} // namespace gr::otfs_isac::dsp::HWY_NAMESPACE
+HWY_AFTER_NAMESPACE();
+
+#if HWY_ONCE
+namespace gr::otfs_isac::dsp {
+
+HWY_EXPORT(add_weighted_kernel);
+HWY_EXPORT(block_powers_kernel);
+HWY_EXPORT(weigh_kernel);
+HWY_EXPORT(solve_kernel);
+
+namespace bins {
+
+void add_weighted(const float* weights, const cf32* in, cf32* out, size_t count)
+{
+    HWY_DYNAMIC_DISPATCH(add_weighted_kernel)(weights, in, out, count);
+}
+
+void block_powers(const cf32* in, size_t blocks, size_t size, float* means, float* peaks)
+{
+    HWY_DYNAMIC_DISPATCH(block_powers_kernel)(in, blocks, size, means, peaks);
+}
+
+NoiseSums weigh(const float* variances, const float* powers, float noise, float outlier,
+                cf32* residuals, float* weights, size_t count)
+{
+    return HWY_DYNAMIC_DISPATCH(weigh_kernel)(variances, powers, noise, outlier, residuals, weights,
+                                              count);
+}
+
+void solve(const Covariances& covariances, const cf32* const* in, cf32* const* out, size_t count)
+{
+    HWY_DYNAMIC_DISPATCH(solve_kernel)(covariances, in, out, count);
+}
+
+} // namespace bins
+} // namespace gr::otfs_isac::dsp
+#endif

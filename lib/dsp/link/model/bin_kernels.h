@@ -1,0 +1,46 @@
+// Vector kernels on the bins of a band. They work on whole vectors, so arrays are padded to
+// `vector_bins`, as Rows are.
+#pragma once
+
+#include "dsp/math/types.h"
+
+namespace gr::otfs_isac::dsp::bins {
+
+inline constexpr size_t vector_bins = 16;
+inline constexpr size_t max_rx = 4;
+
+inline size_t padded(size_t count) { return (count + vector_bins - 1) / vector_bins * vector_bins; }
+
+/// Where entry (row, column) of a Hermitian matrix is kept, for column <= row.
+constexpr size_t lower(size_t row, size_t column) { return row * (row + 1) / 2 + column; }
+inline constexpr size_t max_lower = lower(max_rx, 0);
+
+/// out += weights * in.
+void add_weighted(const float* weights, const cf32* in, cf32* out, size_t count);
+
+/// The mean and the greatest power in each of `blocks` blocks of `size`, a multiple of vector_bins.
+void block_powers(const cf32* in, size_t blocks, size_t size, float* means, float* peaks);
+
+struct NoiseSums {
+    double excess = 0;  ///< Of w^2 (|residual|^2 - variance power)
+    double weights = 0; ///< Of w^2
+};
+
+/// Writes w = 1 / (noise + variance power), and limits w |residual|^2 to `outlier`.
+NoiseSums weigh(const float* variances, const float* powers, float noise, float outlier,
+                cf32* residuals, float* weights, size_t count);
+
+struct Covariances {
+    size_t rx = 1;
+    const cf32* const* signal = nullptr; ///< A row of bins for each entry, by lower()
+    float signal_scale = 1;
+    const float* loading = nullptr; ///< For each antenna
+    const cf32* noise = nullptr;    ///< max_lower entries for each block
+    float blocks_per_bin = 0;
+    size_t last_block = 0;
+};
+
+/// out = (signal_scale signal + noise + loading)^-1 in, bin by bin. `out` may be `in`.
+void solve(const Covariances& covariances, const cf32* const* in, cf32* const* out, size_t count);
+
+} // namespace gr::otfs_isac::dsp::bins

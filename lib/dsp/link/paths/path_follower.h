@@ -1,0 +1,42 @@
+#pragma once
+
+#include "dsp/link/paths/path_decoder.h"
+#include "dsp/link/sync/frame_tracker.h"
+
+namespace gr::otfs_isac::dsp {
+
+/// A second opinion where pilots are few or lie among the data: on compact grids and in version 1.
+/// A channel of a few steady paths has far fewer unknowns than taps do, and each frame predicts the
+/// next. So it takes frames one after another, on the first antenna alone.
+class PathFollower
+{
+public:
+    /// `format` must outlive it.
+    PathFollower(const FrameFormat& format, bool stop_early);
+
+    /// Whether to try a frame with which the other decoder got this far.
+    bool wants(FrameResult::Outcome outcome);
+
+    /// Begins again at a find. The result's start and carrier are centred on its paths.
+    void probe(const SampleHistory& history, const FrameForecast& forecast, FrameResult& result);
+
+    /// `is_rescue` says that the other decoder failed.
+    void decode(const SampleHistory& history, const FrameForecast& forecast, bool is_rescue,
+                FrameResult& result);
+
+    void forget() { d_last_index.reset(); }
+
+private:
+    void start_from(const FrameForecast& forecast);
+    void describe(PathDecoder::Outcome outcome, FrameResult& result);
+
+    const FrameFormat& d_format;
+    PathDecoder d_decoder;
+    LinkState d_last;
+    std::optional<int64_t> d_last_index;
+    bool d_last_decoded = false;
+    size_t d_frames_to_follow = 0;
+    double d_credit; ///< In rescues that fail
+};
+
+} // namespace gr::otfs_isac::dsp
