@@ -216,6 +216,17 @@ double ArrayModel::similarity(double sine, double other_sine) const
     return energies > 0 ? sent * received / (std::sqrt(energies) * double(d_live_rx)) : 1;
 }
 
+bool ArrayModel::is_filled() const
+{
+    const auto is_even = [](const std::vector<double>& positions, double spacing) {
+        return std::adjacent_find(positions.begin(), positions.end(), [&](double one, double next) {
+                   return std::abs(next - one - spacing) > lattice_tolerance / max_antennas;
+               }) == positions.end();
+    };
+    return d_tx_spread > 0 && d_rx_spread > 0 && std::abs(d_period - 2) < lattice_tolerance &&
+           is_even(d_tx_positions, 0.5) && is_even(d_rx_positions, 0.5 * double(tx()));
+}
+
 double ArrayModel::cell_width() const
 {
     return tells_angle() ? 1 / (std::sqrt(12.0) * std::hypot(d_tx_spread, d_rx_spread)) : infinity;

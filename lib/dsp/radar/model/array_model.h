@@ -45,6 +45,8 @@ public:
     /// Spread of element positions (rms, in wavelengths) on the sides that tell the angle.
     double tx_spread() const { return d_tx_spread; }
     double rx_spread() const { return d_rx_spread; }
+    /// Whether both sides tell the angle, and pair (i, r) lies (i + r tx) half wavelengths along.
+    bool is_filled() const;
     bool tells_angle() const { return d_tx_spread + d_rx_spread > 0; }
     /// The width in sine of one resolution cell. Infinite if the angle cannot be told.
     double cell_width() const;

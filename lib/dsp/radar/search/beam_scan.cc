@@ -13,7 +13,7 @@
 #include <hwy/cache_control.h>
 #include <hwy/highway.h>
 
-#include "dsp/math/kernels/complex-inl.h"
+#include "dsp/math/kernels/fft-inl.h"
 
 HWY_BEFORE_NAMESPACE();
 namespace gr::otfs_isac::dsp::HWY_NAMESPACE {
@@ -84,6 +84,46 @@ HWY_INLINE void combine_lines(const float* lines, size_t stride, const cf32* wei
     }
 }
 
+template <size_t Side>
+struct PaddedLines {
+    const float* lines;
+    size_t at;
+    HWY_INLINE Complexes operator()(size_t index) const
+    {
+        return index < Side ? load_line(lines + index * line_floats, at) : zeros();
+    }
+};
+
+// The zero-padded FFT across a virtual array of Side x Side pairs, in each lane.
+template <size_t Side>
+void transform_pairs(const BeamSet& set, const float* lines, float* beams)
+{
+    constexpr size_t count = 2 * Side * Side;
+    alignas(64) std::array<float, count * row_floats> by_receive;
+    for (size_t at = 0; at < tile; at += lanes) {
+        for (size_t i = 0; i < Side; ++i) {
+            Registers<2 * Side> bins;
+            small_dft<2 * Side>(PaddedLines<Side>{lines + i * Side * line_floats, at}, 0, 1, bins.data());
+#pragma GCC unroll 16
+            for (size_t bin = 0; bin < 2 * Side; ++bin) {
+                store_row(times(bins[bin], broadcast(set.fft_twiddles[bin * Side + i])),
+                          &by_receive[(bin * Side + i) * row_floats]);
+            }
+        }
+        for (size_t bin = 0; bin < 2 * Side; ++bin) {
+            Registers<Side> sums;
+            small_dft<Side>(RowSource{&by_receive[bin * Side * row_floats]}, 0, 1, sums.data());
+#pragma GCC unroll 8
+            for (size_t step = 0; step < Side; ++step) {
+                const size_t beam = (bin + 2 * Side * step + count / 2) % count;
+                const Floats gain = hn::Set(float_tag, set.fft_gains[beam]);
+                store_line({hn::Mul(gain, sums[step].re), hn::Mul(gain, sums[step].im)},
+                           beams + beam * line_floats, at);
+            }
+        }
+    }
+}
+
 // Reads `count` columns of each pair, `stride` apart, and writes a line for each beam. The same
 // from `ahead`, unless that is null, are fetched for the next call.
 void form_beams(const BeamSet& set, const cf32* cells, size_t stride, size_t count,
@@ -107,6 +147,10 @@ void form_beams(const BeamSet& set, const cf32* cells, size_t stride, size_t cou
             line[at] = samples[at].real();
             line[tile + at] = samples[at].imag();
         }
+    }
+    if (!set.fft_gains.empty()) {
+        pairs == 16 ? transform_pairs<4>(set, work, beams) : transform_pairs<8>(set, work, beams);
+        return;
     }
     float* steered = work + pairs * line_floats;
     const size_t steered_floats = set.fine_elements * line_floats;

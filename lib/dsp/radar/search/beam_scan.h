@@ -1,7 +1,8 @@
 // The vector kernel of the coherent search: every cell's strongest beam.
 //
 // Beams are formed in two steps. The narrower of the two arrays is steered to a few coarse
-// directions, and each of those serves the fine beams of the other array that lie near it.
+// directions, and each of those serves the fine beams of the other array that lie near it. For a
+// filled virtual array the two steps are those of an FFT, which is exact and four times cheaper.
 #pragma once
 
 #include "dsp/math/types.h"
@@ -19,6 +20,12 @@ struct BeamSet {
     std::vector<cf32> fine_weights;   ///< [beam][fine element]
     std::vector<size_t> group_ends;   ///< One past each group's last beam
 
+    /// Not empty if pair (i, r) lies (i + r tx) half wavelengths along, has_fft() holds, and the
+    /// beams are 2 tx rx even steps from a sine of -1. Then [beam] is each one's real gain.
+    std::vector<float> fft_gains;
+    std::vector<cf32> fft_twiddles; ///< [bin of 2 rx][tx]: exp(-j pi bin i / (tx rx))
+
+    static bool has_fft(size_t tx, size_t rx) { return tx == rx && (tx == 4 || tx == 8); }
     size_t beams() const { return group_ends.empty() ? 0 : group_ends.back(); }
 };
 

@@ -104,17 +104,6 @@ Floor Cfar::floor_of_powers(double looks)
     return {*rank / over_mean, efficiency * count};
 }
 
-Floor Cfar::median_of_powers()
-{
-    if (d_powers.empty()) {
-        return {};
-    }
-    const auto median = d_powers.begin() + ptrdiff_t(d_powers.size() / 2);
-    std::nth_element(d_powers.begin(), median, d_powers.end());
-    const double over_mean = std::log(2.0); // Its square is also the median's efficiency
-    return {*median / over_mean, over_mean * over_mean * double(d_powers.size())};
-}
-
 double cell_threshold(double probability, double looks, double cells)
 {
     return crossing(

@@ -29,28 +29,14 @@ public:
     template <typename PowerAt>
     Floor floor(const CellGrid& grid, Cell centre, double looks, const PowerAt& power_at)
     {
-        gather(grid, centre, power_at);
-        return floor_of_powers(looks);
-    }
-
-    /// The same ring, but its median, which holds while echoes fill up to half of it. For one look.
-    template <typename PowerAt>
-    Floor median_floor(const CellGrid& grid, Cell centre, const PowerAt& power_at)
-    {
-        gather(grid, centre, power_at);
-        return median_of_powers();
-    }
-
-private:
-    template <typename PowerAt>
-    void gather(const CellGrid& grid, Cell centre, const PowerAt& power_at)
-    {
         d_powers.clear();
         for (const Cell& cell : training_cells(grid, centre)) {
             d_powers.push_back(power_at(cell));
         }
+        return floor_of_powers(looks);
     }
-    Floor median_of_powers();
+
+private:
     Floor floor_of_powers(double looks);
 
     CfarSettings d_settings;

@@ -10,11 +10,20 @@ constexpr double sidelobe_margin = 4;
 // No more cells than this many for each peak that fits are looked at closely.
 constexpr size_t candidates_per_peak = 4;
 
+// Nothing has been cancelled, so other echoes lie among the training cells. The ring reaches as far
+// as the settings say, although a taper makes its cells wider.
+RadarSettings with_robust_cfar(RadarSettings settings)
+{
+    settings.cfar.kind = CfarKind::ordered_statistic;
+    settings.cfar.training_cells = size_t(std::ceil(double(settings.cfar.training_cells) / taper::widening));
+    return settings;
+}
+
 } // namespace
 
 FirstStage::FirstStage(const RadarSettings& settings, const CellGrid& grid, size_t capacity,
                        ThreadPool& pool)
-    : d_search(settings, grid, pool)
+    : d_search(with_robust_cfar(settings), grid, pool)
 {
     d_peaks.reserve(capacity);
 }
@@ -62,7 +71,7 @@ void FirstStage::test(const Dwell& dwell, const Observation::Survey& survey,
                       const PeakSearch::Peak& peak)
 {
     const CellGrid& grid = survey.cube.grid;
-    const Floor floor = d_search.median_floor(peak.position);
+    const Floor floor = d_search.floor(peak.position);
     const double level = d_search.level_at(peak.position, floor, dwell.observation).ridge;
     const double energy = peak.power / survey.gain;
     if (peak.power < level * d_search.threshold(dwell.false_alarm_probability, floor.cells) ||

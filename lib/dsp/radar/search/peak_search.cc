@@ -51,6 +51,12 @@ PeakSearch::PeakSearch(const RadarSettings& settings, const CellGrid& grid, Thre
     }
     d_beams.group_ends.reserve(beams);
     d_sines.reserve(beams);
+    d_unit_gains.reserve(beams);
+    d_beams.fft_gains.reserve(beams);
+    for (size_t entry = 0; entry < 2 * pairs; ++entry) {
+        const size_t turns = entry / settings.arrays.tx() * (entry % settings.arrays.tx());
+        d_beams.fft_twiddles.push_back(cf32(std::polar(1.0, -pi * double(turns) / double(pairs))));
+    }
     d_floors.resize(beams);
     d_spectrum.reserve(std::max(beams, grid.rows));
     d_angle_peaks.reserve(beams);
@@ -69,12 +75,18 @@ void PeakSearch::aim(const ArrayModel& array)
     const bool periodic = std::isfinite(array.period());
     const double span = periodic ? array.period() : 2;
     d_angle_cells = span / array.cell_width();
-    const size_t steps = array.tells_angle() ? beams_for(d_angle_cells) : 1;
+    const bool by_fft = BeamSet::has_fft(array.tx(), array.rx()) && array.is_filled();
+    const size_t steps = by_fft ? 2 * array.tx() * array.rx() : (array.tells_angle() ? beams_for(d_angle_cells) : 1);
     const size_t beams = steps + (array.tells_angle() && !periodic ? 1 : 0);
     d_sine_step = span / double(steps);
     d_sines.resize(beams);
     for (size_t beam = 0; beam < beams; ++beam) {
         d_sines[beam] = array.tells_angle() ? double(beam) * d_sine_step - span / 2 : 0;
+    }
+
+    d_unit_gains.resize(by_fft ? beams : 0);
+    for (size_t beam = 0; beam < d_unit_gains.size(); ++beam) {
+        d_unit_gains[beam] = float(1 / std::sqrt(array.echo_energy(d_sines[beam])));
     }
 
     const bool tx_is_coarse = array.tx_spread() <= array.rx_spread();
@@ -130,9 +142,13 @@ void PeakSearch::estimate_floors(double least_floor)
         }
     }
     d_beams.fine_weights = d_unit_weights;
+    d_beams.fft_gains = d_unit_gains;
     d_kernels.robust_floors(d_beams, d_floor_cells.data(), d_floors.data(), d_scratch[0].data());
     for (size_t beam = 0; beam < d_sines.size(); ++beam) {
         d_floors[beam] = std::max(d_floors[beam], float(least_floor));
+        if (!d_unit_gains.empty()) {
+            d_beams.fft_gains[beam] /= std::sqrt(d_floors[beam]);
+        }
         for (size_t element = 0; element < d_beams.fine_elements; ++element) {
             d_beams.fine_weights[beam * d_beams.fine_elements + element] /=
                 std::sqrt(d_floors[beam]);
@@ -366,25 +382,13 @@ void PeakSearch::scan_snapshot()
     }
 }
 
-Cell PeakSearch::fill_ring(const Position& position)
+Floor PeakSearch::floor(const Position& position)
 {
     const CellGrid& grid = d_cube->grid;
     const Cell centre = nearest_cell(position);
     fill_patch(centre, size_t(std::ceil(d_cfar_reach * grid.rows_per_cell)),
                size_t(std::ceil(d_cfar_reach * grid.columns_per_cell)), position[term::sine]);
-    return centre;
-}
-
-Floor PeakSearch::floor(const Position& position)
-{
-    return d_cfar.floor(d_cube->grid, fill_ring(position), 1,
-                        [&](Cell cell) { return d_patch.power(cell); });
-}
-
-Floor PeakSearch::median_floor(const Position& position)
-{
-    return d_cfar.median_floor(d_cube->grid, fill_ring(position),
-                               [&](Cell cell) { return d_patch.power(cell); });
+    return d_cfar.floor(grid, centre, 1, [&](Cell cell) { return d_patch.power(cell); });
 }
 
 double PeakSearch::highest_near(const Position& position, double cells)

@@ -51,7 +51,6 @@ public:
     /// For one of those.
     Peak refine_angle(Peak peak);
     Floor floor(const Position& position);
-    Floor median_floor(const Position& position);
     /// Floors to test against, both higher in static removal's notch.
     struct Level {
         double ring;
@@ -73,7 +72,6 @@ private:
     Cell nearest_cell(const Position& position) const;
     void fill_patch(Cell centre, size_t rows_around, size_t columns_around, double sine);
     double doppler_ridge(const Position& position);
-    Cell fill_ring(const Position& position);
     void scan_snapshot();
     double snapshot_power(double sine);
 
@@ -86,6 +84,7 @@ private:
 
     BeamSet d_beams;
     std::vector<cf32> d_unit_weights; ///< The fine weights, before they are scaled by the floors
+    std::vector<float> d_unit_gains;  ///< The same for the FFT
     std::vector<double> d_sines;
     double d_sine_step = 0;
     double d_angle_cells = 0;

@@ -22,7 +22,7 @@ struct Density {
 };
 constexpr std::array<Density, 3> densities{{{15, 20e6}, {7.5, 64e6}, {4, INFINITY}}};
 // Phase noise is followed from block to block, so static removal wants them short.
-constexpr double longest_block_with_static = 2200;
+constexpr double longest_block_with_static = 2800;
 constexpr double least_blocks = 16;
 constexpr double short_block = 512;
 // A Kaiser window for 60 dB, with the stopband starting at half the sample rate.

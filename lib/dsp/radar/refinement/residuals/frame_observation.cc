@@ -38,6 +38,11 @@ MapShape map_shape(const CorrelationCube& cube, size_t body)
     return shape;
 }
 
+void add_terms(const Terms& terms, Terms& sum)
+{
+    std::transform(terms.begin(), terms.end(), sum.begin(), sum.begin(), std::plus<>());
+}
+
 } // namespace
 
 FrameObservation::FrameObservation(const RadarSettings& settings, size_t slots, ThreadPool& pool)
@@ -45,8 +50,8 @@ FrameObservation::FrameObservation(const RadarSettings& settings, size_t slots, 
       d_prefix(settings.waveform.prefix_samples), d_body(settings.waveform.body_samples),
       d_stride((d_body / 16 + 9) * 16), d_stream(d_prefix + d_body + 2 * context),
       d_cubes(lay_out_cube(settings)), d_map(map_shape(d_cubes.latest(), d_body), &pool),
-      d_fft_size(vectors::fft_size_for(d_stream)), d_fft(d_fft_size), d_samples(d_rx * d_stride),
-      d_sent(d_tx), d_sent_bodies(d_tx), d_gram(d_tx * d_tx),
+      d_fft_size(vectors::fft_size_for(d_stream)), d_pool(pool), d_ffts{Fft(d_fft_size), Fft(d_fft_size)}, d_samples(d_rx * d_stride),
+      d_sent(d_tx), d_sent_bodies(d_tx), d_gram(d_tx * d_tx), d_part_grams(parts * d_gram.size()), d_part_levels(parts * d_rx),
       d_waveforms(slots * (term::walk + 1) * d_stride), d_rx_steering(slots),
       d_delay_slope(d_fft_size), d_doppler_slope(d_body), d_times(d_body)
 {
@@ -65,22 +70,58 @@ FrameObservation::FrameObservation(const RadarSettings& settings, size_t slots, 
     d_work.fill(AlignedVector<cf32>(size));
 }
 
+template <typename Body>
+void FrameObservation::for_each_part(const Body& body)
+{
+    const size_t length = (d_body + 32 * parts - 1) / (32 * parts) * 32;
+    // Each thread tends to get the same samples every time, which are then in its cache.
+    const size_t tasks = std::min(d_pool.size(), parts);
+    d_pool.for_each(tasks, [&](size_t task, size_t /*worker*/) {
+        for (size_t part = task * parts / tasks; part < (task + 1) * parts / tasks; ++part) {
+            const size_t first = std::min(part * length, d_body);
+            body(part, first, std::min(length, d_body - first));
+        }
+    });
+}
+
+std::array<cf32*, max_antennas> FrameObservation::residual_from(size_t first) const
+{
+    std::array<cf32*, max_antennas> streams;
+    std::transform(d_residual.begin(), d_residual.end(), streams.begin(), [first](cf32* stream) { return stream + first; });
+    return streams;
+}
+
 void FrameObservation::add_frame(size_t /*index*/, const Frame& frame)
 {
-    for (size_t r = 0; r < d_rx; ++r) {
-        std::copy_n(frame.rx[r] + d_prefix, d_body, d_residual[r]);
-    }
-    cf64 neighbours = 0;
-    double energy = 0;
     for (size_t i = 0; i < d_tx; ++i) {
         d_sent[i] = frame.tx[i] - context;
         d_sent_bodies[i] = frame.tx[i] + d_prefix;
+    }
+    const size_t squares = d_gram.size();
+    std::array<cf64, parts> by_part{};
+    for_each_part([&](size_t part, size_t first, size_t count) {
+        for (size_t r = 0; r < d_rx; ++r) {
+            std::copy_n(frame.rx[r] + d_prefix + first, count, d_residual[r] + first);
+        }
+        for (size_t i = 0; i < d_tx; ++i) {
+            const cf32* sent = d_sent_bodies[i] + first;
+            for (size_t j = 0; j <= i; ++j) {
+                d_part_grams[part * squares + i * d_tx + j] = vectors::dot(sent, d_sent_bodies[j] + first, count);
+            }
+            by_part[part] += vectors::dot(sent - 1, sent, count);
+        }
+    });
+    const cf64 neighbours = std::accumulate(by_part.begin(), by_part.end(), cf64());
+    double energy = 0;
+    for (size_t i = 0; i < d_tx; ++i) {
         for (size_t j = 0; j <= i; ++j) {
-            const cf64 product = vectors::dot(d_sent_bodies[i], d_sent_bodies[j], d_body);
+            cf64 product = 0;
+            for (size_t part = 0; part < parts; ++part) {
+                product += d_part_grams[part * squares + i * d_tx + j];
+            }
             d_gram[i * d_tx + j] = product;
             d_gram[j * d_tx + i] = std::conj(product);
         }
-        neighbours += vectors::dot(d_sent_bodies[i] - 1, d_sent_bodies[i], d_body);
         energy += d_gram[i * d_tx + i].real();
     }
     d_cubes.grid().columns_per_cell =
@@ -115,9 +156,19 @@ const CorrelationCube& FrameObservation::correlate()
 // because a strong echo's own mean would otherwise be taken for one.
 void FrameObservation::measure_residual()
 {
+    for_each_part([&](size_t part, size_t first, size_t count) {
+        for (size_t r = 0; r < d_rx; ++r) {
+            d_part_levels[r * parts + part] = vectors::level(d_residual[r] + first, count);
+        }
+    });
     double energy = 0;
-    for (cf32* samples : d_residual) {
-        const vectors::Level level = vectors::level(samples, d_body);
+    for (size_t r = 0; r < d_rx; ++r) {
+        cf32* samples = d_residual[r];
+        vectors::Level level;
+        for (size_t part = 0; part < parts; ++part) {
+            level.sum += d_part_levels[r * parts + part].sum;
+            level.energy += d_part_levels[r * parts + part].energy;
+        }
         const double offset_energy = std::norm(level.sum) / double(d_body);
         if (offset_energy > std::max(least_offset_share, 20 / double(d_body)) * level.energy) {
             vectors::add_constant(cf32(-level.sum / double(d_body)), samples, d_body);
@@ -156,26 +207,20 @@ Workload FrameObservation::workload() const
                                     2 * search / step + limits::least_steps)};
 }
 
-// Leaves the spectrum of the delayed stream sent towards the position in d_work[0], and if `count`
-// is 2 its derivative with respect to the sine in d_work[1].
-void FrameObservation::sent_spectra(const Position& position, size_t count)
+// The spectrum of the delayed stream sent towards the position, or its derivative in the sine.
+void FrameObservation::sent_spectrum(const Position& position, size_t order, cf32* spectrum, Fft& fft)
 {
     Steering steering;
     d_array->tx_steering(position[term::sine], steering.data(), steering.data() + d_tx);
-    const std::array<cf32*, 2> spectra{d_work[0].data(), d_work[1].data()};
-    vectors::mix(d_sent.data(), d_tx, steering.data(), spectra.data(), count, d_stream, false);
-    const size_t size = d_fft_size;
-    for (size_t index = 0; index < count; ++index) {
-        std::fill(spectra[index] + d_stream, spectra[index] + size, cf32());
-        d_fft.forward(spectra[index], spectra[index]);
-        vectors::delay_spectrum(spectra[index], 1 / double(size), position[term::delay],
-                                spectra[index], size);
-    }
+    vectors::mix(d_sent.data(), d_tx, &steering[order * d_tx], &spectrum, 1, d_stream, false);
+    std::fill(spectrum + d_stream, spectrum + d_fft_size, cf32());
+    fft.forward(spectrum, spectrum);
+    vectors::delay_spectrum(spectrum, 1 / double(d_fft_size), position[term::delay], spectrum, d_fft_size);
 }
 
-void FrameObservation::to_body(cf32* spectrum, double doppler, cf32* out)
+void FrameObservation::to_body(cf32* spectrum, double doppler, cf32* out, Fft& fft) const
 {
-    d_fft.inverse(spectrum, spectrum);
+    fft.inverse(spectrum, spectrum);
     vectors::rotate(spectrum + context + d_prefix,
                     std::polar(1.0, -pi * doppler * double(d_body - 1)), doppler, out, d_body);
 }
@@ -183,32 +228,33 @@ void FrameObservation::to_body(cf32* spectrum, double doppler, cf32* out)
 void FrameObservation::place(size_t slot, const Position& position, const Profile* taps)
 {
     const size_t size = d_fft_size;
-    const size_t spectra = has_waveform(term::sine) ? 2 : 1;
-    sent_spectra(position, spectra);
-    cf32* spare = d_work[2].data();
-    if (taps != nullptr) {
-        wrap_profile(*taps, spare, size);
-        d_fft.forward(spare, spare);
-        for (size_t index = 0; index < spectra; ++index) {
-            vectors::multiply(d_work[index].data(), spare, d_work[index].data(), size);
-        }
-    }
     const double doppler = position[term::doppler];
-    vectors::multiply(d_work[0].data(), d_delay_slope.data(), spare, size);
-    to_body(spare, doppler, waveform(slot, term::delay));
-    to_body(d_work[0].data(), doppler, waveform(slot, term::signal));
-    // Within one frame an echo walks so little that the first order is enough.
-    vectors::multiply(waveform(slot, term::delay), d_times.data(), waveform(slot, term::walk),
-                      d_body);
-    if (position[term::walk] != 0) {
-        vectors::add_scaled(waveform(slot, term::walk), float(position[term::walk]),
-                            waveform(slot, term::signal), d_body);
+    cf32* filter = d_work[3].data();
+    if (taps != nullptr) {
+        wrap_profile(*taps, filter, size);
+        d_ffts[0].forward(filter, filter);
     }
-    vectors::multiply(waveform(slot, term::signal), d_doppler_slope.data(),
-                      waveform(slot, term::doppler), d_body);
-    if (spectra == 2) {
-        to_body(d_work[1].data(), doppler, waveform(slot, term::sine));
-    }
+    d_pool.for_each(has_waveform(term::sine) ? 2 : 1, [&](size_t order, size_t /*worker*/) {
+        cf32* spectrum = d_work[order].data();
+        sent_spectrum(position, order, spectrum, d_ffts[order]);
+        if (taps != nullptr) {
+            vectors::multiply(spectrum, filter, spectrum, size);
+        }
+        if (order == 0) {
+            vectors::multiply(spectrum, d_delay_slope.data(), d_work[2].data(), size);
+            to_body(d_work[2].data(), doppler, waveform(slot, term::delay), d_ffts[0]);
+        }
+        to_body(spectrum, doppler, waveform(slot, order == 0 ? term::signal : term::sine), d_ffts[order]);
+    });
+    for_each_part([&](size_t /*part*/, size_t first, size_t count) {
+        const auto of = [&](size_t index) { return waveform(slot, index) + first; };
+        // Within one frame an echo walks so little that the first order is enough.
+        vectors::multiply(of(term::delay), d_times.data() + first, of(term::walk), count);
+        if (position[term::walk] != 0) {
+            vectors::add_scaled(of(term::walk), float(position[term::walk]), of(term::signal), count);
+        }
+        vectors::multiply(of(term::signal), d_doppler_slope.data() + first, of(term::doppler), count);
+    });
     Steering& steering = d_rx_steering[slot];
     d_array->rx_steering(position[term::sine], steering.data(), steering.data() + d_rx);
 }
@@ -217,7 +263,7 @@ void FrameObservation::place(size_t slot, const Position& position, const Profil
 // and in d_work[2] the residual's beam with the position's Doppler taken out.
 void FrameObservation::delay_line(const Position& position)
 {
-    sent_spectra(position, 1);
+    sent_spectrum(position, 0, d_work[0].data(), d_ffts[0]);
     Steering weights;
     d_array->rx_steering(position[term::sine], weights.data());
     std::transform(weights.begin(), weights.begin() + d_rx, weights.begin(),
@@ -229,9 +275,9 @@ void FrameObservation::delay_line(const Position& position)
     vectors::rotate(beam, std::polar(1.0, pi * doppler * double(d_body - 1)), -doppler, beam,
                     d_body);
     cf32* line = d_work[1].data();
-    d_fft.forward(d_work[2].data(), line);
+    d_ffts[0].forward(d_work[2].data(), line);
     vectors::correlate_add(d_work[0].data(), line, line, d_fft_size, false);
-    d_fft.inverse(line, line);
+    d_ffts[0].inverse(line, line);
 }
 
 Profile FrameObservation::profile(const Position& position)
@@ -242,13 +288,13 @@ Profile FrameObservation::profile(const Position& position)
 
 Autocorrelation FrameObservation::autocorrelation(const Position& position)
 {
-    sent_spectra(position, 1);
+    sent_spectrum(position, 0, d_work[0].data(), d_ffts[0]);
     cf32* line = d_work[1].data();
-    to_body(d_work[0].data(), 0, line);
+    to_body(d_work[0].data(), 0, line, d_ffts[0]);
     std::fill(line + d_body, line + d_fft_size, cf32());
-    d_fft.forward(line, line);
+    d_ffts[0].forward(line, line);
     vectors::correlate_add(line, line, line, d_fft_size, false);
-    d_fft.inverse(line, line);
+    d_ffts[0].inverse(line, line);
     Autocorrelation lags;
     vectors::rotate(line, double(d_array->live_rx()) / double(d_fft_size), 0, lags.data(),
                     lags.size());
@@ -272,9 +318,9 @@ Position FrameObservation::climb(Position position)
         stronger_peak(d_work[1].data(), size, -reach - here, ptrdiff_t(d_prefix) + reach - here);
 
     cf32* line = d_work[0].data();
-    d_fft.inverse(line, line);
+    d_ffts[0].inverse(line, line);
     vectors::correlate_add(line, d_work[2].data(), line, size, false);
-    d_fft.forward(line, line);
+    d_ffts[0].forward(line, line);
     const LinePeak in_doppler =
         stronger_peak(line, size, -ptrdiff_t(size / 2), ptrdiff_t(size / 2) - 1);
 
@@ -292,34 +338,44 @@ Terms FrameObservation::project(size_t slot)
     Steering weights;
     std::transform(d_rx_steering[slot].begin(), d_rx_steering[slot].begin() + 2 * d_rx,
                    weights.begin(), [](cf32 weight) { return std::conj(weight); });
-    const std::array<cf32*, 2> beams{d_work[0].data(), d_work[1].data()};
     const bool sloped = d_array->rx_spread() > 0;
-    vectors::mix(d_residual.data(), d_rx, weights.data(), beams.data(), sloped ? 2 : 1, d_body,
-                 false);
-    Terms projections{};
-    for (size_t index = 0; index < terms(); ++index) {
-        if (has_waveform(index)) {
-            projections[index] = vectors::dot(waveform(slot, index), beams[0], d_body);
+    std::array<Terms, parts> by_part{};
+    for_each_part([&](size_t part, size_t first, size_t count) {
+        const std::array<cf32*, 2> beams{&d_work[0][first], &d_work[1][first]};
+        vectors::mix(residual_from(first).data(), d_rx, weights.data(), beams.data(), sloped ? 2 : 1, count, false);
+        for (size_t index = 0; index < terms(); ++index) {
+            if (has_waveform(index)) {
+                by_part[part][index] = vectors::dot(waveform(slot, index) + first, beams[0], count);
+            }
         }
-    }
-    if (sloped) {
-        projections[term::sine] += vectors::dot(waveform(slot, term::signal), beams[1], d_body);
+        if (sloped) {
+            by_part[part][term::sine] += vectors::dot(waveform(slot, term::signal) + first, beams[1], count);
+        }
+    });
+    Terms projections{};
+    for (const Terms& part : by_part) {
+        add_terms(part, projections);
     }
     return projections;
 }
 
 TermProducts FrameObservation::products(size_t left, size_t right)
 {
-    TermProducts in_time{};
-    for (size_t p = 0; p < terms(); ++p) {
-        for (size_t q = 0; q < terms(); ++q) {
-            if (!has_waveform(p) || !has_waveform(q)) {
-                continue;
+    std::array<TermProducts, parts> by_part{};
+    for_each_part([&](size_t part, size_t first, size_t count) {
+        for (size_t p = 0; p < terms(); ++p) {
+            for (size_t q = 0; q < terms() && has_waveform(p); ++q) {
+                if (has_waveform(q)) {
+                    by_part[part][p][q] = left == right && q < p
+                        ? std::conj(by_part[part][q][p])
+                        : vectors::dot(waveform(left, p) + first, waveform(right, q) + first, count);
+                }
             }
-            in_time[p][q] = left == right && q < p
-                                ? std::conj(in_time[q][p])
-                                : vectors::dot(waveform(left, p), waveform(right, q), d_body);
         }
+    });
+    TermProducts in_time{};
+    for (size_t row = 0; row < parts * term::count; ++row) {
+        add_terms(by_part[row / term::count][row % term::count], in_time[row % term::count]);
     }
     const auto in_space = [&](size_t left_slope, size_t right_slope) {
         return vectors::dot(&d_rx_steering[left][left_slope * d_rx],
@@ -341,26 +397,27 @@ TermProducts FrameObservation::products(size_t left, size_t right)
 
 void FrameObservation::subtract(size_t slot, const Terms& weights)
 {
-    std::array<const cf32*, term::count> parts{};
-    std::array<cf32, term::count> factors{};
-    size_t count = 0;
-    for (size_t index = 0; index < terms(); ++index) {
-        if (has_waveform(index) && weights[index] != 0.0) {
-            parts[count] = waveform(slot, index);
-            factors[count++] = cf32(weights[index]);
-        }
-    }
-    cf32* sum = d_work[0].data();
-    vectors::mix(parts.data(), count, factors.data(), &sum, 1, d_body, false);
-
     const Steering& steering = d_rx_steering[slot];
     Steering spread;
     for (size_t r = 0; r < d_rx; ++r) {
         spread[2 * r] = -steering[r];
         spread[2 * r + 1] = -steering[d_rx + r] * cf32(weights[term::sine]);
     }
-    const std::array<const cf32*, 2> signals{sum, waveform(slot, term::signal)};
-    vectors::mix(signals.data(), 2, spread.data(), d_residual.data(), d_rx, d_body, true);
+    for_each_part([&](size_t /*part*/, size_t first, size_t count) {
+        std::array<const cf32*, term::count> used{};
+        std::array<cf32, term::count> factors{};
+        size_t inputs = 0;
+        for (size_t index = 0; index < terms(); ++index) {
+            if (has_waveform(index) && weights[index] != 0.0) {
+                used[inputs] = waveform(slot, index) + first;
+                factors[inputs++] = cf32(weights[index]);
+            }
+        }
+        cf32* sum = &d_work[0][first];
+        vectors::mix(used.data(), inputs, factors.data(), &sum, 1, count, false);
+        const std::array<const cf32*, 2> signals{sum, waveform(slot, term::signal) + first};
+        vectors::mix(signals.data(), 2, spread.data(), residual_from(first).data(), d_rx, count, true);
+    });
     d_residual_power = -1;
 }
 

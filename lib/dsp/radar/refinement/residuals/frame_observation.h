@@ -1,6 +1,7 @@
 #pragma once
 
 #include "dsp/math/fft.h"
+#include "dsp/math/kernels/vectors.h"
 #include "dsp/radar/map/glrt_map.h"
 #include "dsp/radar/model/cube_store.h"
 #include "dsp/radar/model/observation.h"
@@ -50,6 +51,8 @@ private:
     /// The tails of an ideal delay fall slowly: with this much, 40 dB of a full-band echo cancels.
     static constexpr size_t context = 1024;
 
+    static constexpr size_t parts = 8;
+
     /// A steering vector and then its slope.
     using Steering = std::array<cf32, 2 * max_antennas>;
 
@@ -62,9 +65,13 @@ private:
     {
         return index != term::sine || d_array->tx_spread() > 0;
     }
+    /// Calls body(part, first sample, count) on all threads. The parts do not depend on those.
+    template <typename Body>
+    void for_each_part(const Body& body);
+    std::array<cf32*, max_antennas> residual_from(size_t first) const;
     void measure_residual();
-    void sent_spectra(const Position& position, size_t count);
-    void to_body(cf32* spectrum, double doppler, cf32* out);
+    void sent_spectrum(const Position& position, size_t order, cf32* spectrum, Fft& fft);
+    void to_body(cf32* spectrum, double doppler, cf32* out, Fft& fft) const;
     void delay_line(const Position& position);
 
     size_t d_tx;
@@ -76,7 +83,8 @@ private:
     CubeStore d_cubes;
     GlrtMap d_map;
     size_t d_fft_size;
-    Fft d_fft;
+    ThreadPool& d_pool;
+    std::array<Fft, 2> d_ffts; ///< For two transforms at once
     const ArrayModel* d_array = nullptr;
 
     AlignedVector<cf32> d_samples;
@@ -84,6 +92,8 @@ private:
     std::vector<const cf32*> d_sent; ///< From the start of the context
     std::vector<const cf32*> d_sent_bodies;
     std::vector<cf64> d_gram;
+    std::vector<cf64> d_part_grams;
+    std::vector<vectors::Level> d_part_levels;
     double d_received_power = 0;
     double d_residual_power = 0; ///< Negative while it is out of date
 
@@ -92,7 +102,7 @@ private:
     AlignedVector<cf32> d_delay_slope;   ///< -j 2 pi f
     AlignedVector<cf32> d_doppler_slope; ///< j 2 pi t
     AlignedVector<cf32> d_times;         ///< From -1/2 to 1/2
-    std::array<AlignedVector<cf32>, 3> d_work;
+    std::array<AlignedVector<cf32>, 4> d_work;
 };
 
 } // namespace gr::otfs_isac::dsp

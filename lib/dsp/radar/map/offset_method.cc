@@ -1,10 +1,4 @@
-// The map of a wide Doppler span, where a shift of the sent samples is an offset into their
-// spectra.
-//
-// Every block is rotated so that sample n of the frame lies at point n + const mod the FFT's size.
-// A shift by whole bins of that FFT then has the same phase in all blocks. The sent streams are
-// transformed once, and what a group works on stays in the L2 cache.
-#include "dsp/radar/map/glrt_map.h"
+#include "dsp/radar/map/offset_method.h"
 
 #include <algorithm>
 
@@ -16,7 +10,8 @@ constexpr size_t tile_offsets = 8;
 
 } // namespace
 
-void GlrtMap::prepare_offsets()
+OffsetMethod::OffsetMethod(MapShape shape, MapPlan plan, ThreadPool* pool)
+    : MapMethod(std::move(shape), std::move(plan), pool)
 {
     // A sent spectrum is two planes, each with the highest bins repeated in front.
     d_tx.block_stride = 2 * padded_stride(d_plan.fft_size + d_plan.tx_shifts.size() - 1);
@@ -36,7 +31,7 @@ void GlrtMap::prepare_offsets()
     }
 }
 
-void GlrtMap::run_offsets(Batch batch)
+void OffsetMethod::run_batches(Batch batch)
 {
     for (const DelayWindow& window : d_plan.windows) {
         batch.window = &window;
@@ -54,7 +49,7 @@ void GlrtMap::run_offsets(Batch batch)
     }
 }
 
-void GlrtMap::rotate_weights(const Side& side, size_t shift, size_t block, Scratch& scratch) const
+void OffsetMethod::rotate_weights(const Side& side, size_t shift, size_t block, Scratch& scratch) const
 {
     const size_t wrapped = block * d_plan.hop % d_plan.fft_size;
     const size_t moved = d_plan.fft_size - wrapped;
@@ -65,7 +60,7 @@ void GlrtMap::rotate_weights(const Side& side, size_t shift, size_t block, Scrat
 }
 
 // With the weights that rotate_weights left.
-void GlrtMap::transform_rotated(const cf32* samples, size_t block, float* spectrum, size_t stride,
+void OffsetMethod::transform_rotated(const cf32* samples, size_t block, float* spectrum, size_t stride,
                                 Scratch& scratch) const
 {
     const cf32* end = samples + d_plan.fft_size;
@@ -75,7 +70,7 @@ void GlrtMap::transform_rotated(const cf32* samples, size_t block, float* spectr
                                 stride, scratch.work.data());
 }
 
-void GlrtMap::transform_sent(const Batch& batch, size_t block, Scratch& scratch)
+void OffsetMethod::transform_sent(const Batch& batch, size_t block, Scratch& scratch)
 {
     const size_t lanes = d_kernels.lanes;
     const size_t repeated = d_plan.tx_shifts.size() - 1;
@@ -96,7 +91,7 @@ void GlrtMap::transform_sent(const Batch& batch, size_t block, Scratch& scratch)
     }
 }
 
-void GlrtMap::sum_group(const Batch& batch, Scratch& scratch) const
+void OffsetMethod::sum_group(const Batch& batch, Scratch& scratch) const
 {
     const DopplerGroup& group = *batch.group;
     const size_t row_floats = 2 * d_kernels.lanes;
