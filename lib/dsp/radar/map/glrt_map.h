@@ -24,11 +24,17 @@ public:
     const MapPlan& plan() const { return d_method->plan(); }
 
     /// out[doppler][delay] = sum over i and r of |C|^2. tx and rx hold a pointer an antenna.
-    void power(const cf32* const* tx, const cf32* const* rx, float* out) { d_method->run(tx, rx, out, nullptr); }
+    void power(const cf32* const* tx, const cf32* const* rx, float* out)
+    {
+        d_method->run(tx, rx, out, nullptr);
+    }
 
     /// out[doppler][tx][rx][delay] = C. In either call a null `tx` means the samples of the last
     /// call, which must still be in place; their transforms are then kept if they fit in memory.
-    void correlate(const cf32* const* tx, const cf32* const* rx, cf32* out) { d_method->run(tx, rx, nullptr, out); }
+    void correlate(const cf32* const* tx, const cf32* const* rx, cf32* out)
+    {
+        d_method->run(tx, rx, nullptr, out);
+    }
 
 private:
     std::unique_ptr<MapMethod> d_method;

@@ -137,7 +137,7 @@ void MapMethod::run(const cf32* const* tx, const cf32* const* rx, float* power, 
 }
 
 const cf32* MapMethod::block_samples(const Batch& batch, bool sent, size_t antenna, size_t block,
-                                   Scratch& scratch) const
+                                     Scratch& scratch) const
 {
     StreamExtent extent{0, int64_t(d_shape.samples), sent && d_shape.cyclic};
     int64_t start = block_start(block);
@@ -153,7 +153,7 @@ const cf32* MapMethod::block_samples(const Batch& batch, bool sent, size_t anten
 }
 
 void MapMethod::write_power(const Batch& batch, const DopplerGroup::Row& row,
-                          const float* power) const
+                            const float* power) const
 {
     if (batch.power != nullptr) {
         scatter(*batch.window, power, batch.power + row.index * d_shape.delays.size());
@@ -161,7 +161,7 @@ void MapMethod::write_power(const Batch& batch, const DopplerGroup::Row& row,
 }
 
 void MapMethod::write_lags(const Batch& batch, const DopplerGroup::Row& row, size_t pair,
-                         const float* spectrum, float* power, Scratch& scratch) const
+                           const float* spectrum, float* power, Scratch& scratch) const
 {
     if (batch.power != nullptr) {
         d_kernels.add_lag_power(d_tables, spectrum, d_pair_stride, d_lag_rows, power,
@@ -170,11 +170,13 @@ void MapMethod::write_lags(const Batch& batch, const DopplerGroup::Row& row, siz
     }
     const size_t shift = batch.group->tx_shifts[row.tx_slot];
     const DelayWindow& window = *batch.window;
-    cf32* const out = batch.correlations + (row.index * d_shape.tx * d_shape.rx + pair) * d_shape.delays.size();
+    cf32* const out =
+        batch.correlations + (row.index * d_shape.tx * d_shape.rx + pair) * d_shape.delays.size();
     const bool in_place = window.ascending && window.columns.size() == d_lag_rows * d_kernels.lanes;
     d_kernels.weighted_lags(d_tables, spectrum, d_pair_stride,
                             &d_lag_phases[shift * 2 * d_lag_rows * d_kernels.lanes], d_lag_rows,
-                            in_place ? out + window.columns.front().index : scratch.samples.data(), scratch.work.data());
+                            in_place ? out + window.columns.front().index : scratch.samples.data(),
+                            scratch.work.data());
     if (!in_place) {
         scatter(window, scratch.samples.data(), out);
     }

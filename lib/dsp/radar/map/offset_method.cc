@@ -49,7 +49,8 @@ void OffsetMethod::run_batches(Batch batch)
     }
 }
 
-void OffsetMethod::rotate_weights(const Side& side, size_t shift, size_t block, Scratch& scratch) const
+void OffsetMethod::rotate_weights(const Side& side, size_t shift, size_t block,
+                                  Scratch& scratch) const
 {
     const size_t wrapped = block * d_plan.hop % d_plan.fft_size;
     const size_t moved = d_plan.fft_size - wrapped;
@@ -60,8 +61,8 @@ void OffsetMethod::rotate_weights(const Side& side, size_t shift, size_t block, 
 }
 
 // With the weights that rotate_weights left.
-void OffsetMethod::transform_rotated(const cf32* samples, size_t block, float* spectrum, size_t stride,
-                                Scratch& scratch) const
+void OffsetMethod::transform_rotated(const cf32* samples, size_t block, float* spectrum,
+                                     size_t stride, Scratch& scratch) const
 {
     const cf32* end = samples + d_plan.fft_size;
     std::rotate_copy(samples, end - block * d_plan.hop % d_plan.fft_size, end,

@@ -122,7 +122,9 @@ bool CoherentDetector::put_back_unexplained(const Dwell& dwell, const Peaks& lef
                 position[term::doppler] = peak.position[term::doppler];
                 const double energy = spread->energy(index, position[term::doppler]);
                 return are_neighbours(position, peak.position) && energy > peak.energy &&
-                       is_doubted(position, energy, peak);
+                       peak.energy >
+                           limits::glint_share * spread->energy(index, position[term::doppler],
+                                                                ptrdiff_t(limits::line_cells));
             })) {
             spread->remove(index);
             changed = true;

@@ -53,10 +53,15 @@ bool Leftovers::cover(Observation& observation, const Position& position, double
     }
     SpreadEchoes* spread = observation.spread_echoes();
     for (size_t index = 0; spread != nullptr && index < spread->size(); ++index) {
-        const Separation apart{d_fit.separation(spread->position(index), position).delay, 0, 0};
-        const double share = std::max(d_array_error_share, spread->leftover_share(index));
-        if (index != skipped &&
-            energy < spread->energy(index, position[term::doppler]) * share * skirt(apart)) {
+        const Separation apart = d_fit.separation(spread->position(index), position);
+        const double doppler = position[term::doppler];
+        double bound = spread->energy(index, doppler) * skirt({apart.delay, 0, 0}) *
+                       std::max(d_array_error_share, spread->leftover_share(index));
+        if (std::hypot(apart.delay, apart.sine) < limits::glint_cells) {
+            bound = std::max(bound, limits::glint_share *
+                                        spread->energy(index, doppler, limits::glint_rows));
+        }
+        if (index != skipped && energy < bound) {
             return true;
         }
     }

@@ -35,6 +35,11 @@ inline constexpr double point_leftover_share = 1e-3;
 inline constexpr double model_leftover_share = 3e-7;
 /// The same for an echo with free taps or a free series: channels differ by a few percent.
 inline constexpr double spread_leftover_share = 3e-3;
+/// Parts that move alike can cancel, and what is left of them glints: it seems to come from up to a
+/// cell away. That is weaker by this share than the body's parts within so many rows.
+inline constexpr double glint_cells = 1.1;
+inline constexpr double glint_share = 0.05;
+inline constexpr ptrdiff_t glint_rows = 2;
 /// The root mean square distance of a body's moving parts from its middle.
 inline constexpr double body_radius_m = 0.3;
 

@@ -103,7 +103,8 @@ void transform_pairs(const BeamSet& set, const float* lines, float* beams)
     for (size_t at = 0; at < tile; at += lanes) {
         for (size_t i = 0; i < Side; ++i) {
             Registers<2 * Side> bins;
-            small_dft<2 * Side>(PaddedLines<Side>{lines + i * Side * line_floats, at}, 0, 1, bins.data());
+            small_dft<2 * Side>(PaddedLines<Side>{lines + i * Side * line_floats, at}, 0, 1,
+                                bins.data());
 #pragma GCC unroll 16
             for (size_t bin = 0; bin < 2 * Side; ++bin) {
                 store_row(times(bins[bin], broadcast(set.fft_twiddles[bin * Side + i])),

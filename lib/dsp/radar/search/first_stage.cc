@@ -15,7 +15,8 @@ constexpr size_t candidates_per_peak = 4;
 RadarSettings with_robust_cfar(RadarSettings settings)
 {
     settings.cfar.kind = CfarKind::ordered_statistic;
-    settings.cfar.training_cells = size_t(std::ceil(double(settings.cfar.training_cells) / taper::widening));
+    settings.cfar.training_cells =
+        size_t(std::ceil(double(settings.cfar.training_cells) / taper::widening));
     return settings;
 }
 

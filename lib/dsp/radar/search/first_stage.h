@@ -7,8 +7,8 @@ namespace gr::otfs_isac::dsp {
 /// Detection that fits nothing: the peaks of an observation's survey that pass a CFAR test and are
 /// no sidelobes of stronger ones. Its cost and its floor do not depend on the scene.
 ///
-/// The floor is the upper quartile of the training cells at the peak's own angle. Each range and velocity
-/// gives at most one peak, so errors between the channels make no ghosts in angle.
+/// The floor is the upper quartile of the training cells at the peak's own angle. Each range and
+/// velocity gives at most one peak, so errors between the channels make no ghosts in angle.
 class FirstStage
 {
 public:

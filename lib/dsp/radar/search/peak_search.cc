@@ -76,7 +76,8 @@ void PeakSearch::aim(const ArrayModel& array)
     const double span = periodic ? array.period() : 2;
     d_angle_cells = span / array.cell_width();
     const bool by_fft = BeamSet::has_fft(array.tx(), array.rx()) && array.is_filled();
-    const size_t steps = by_fft ? 2 * array.tx() * array.rx() : (array.tells_angle() ? beams_for(d_angle_cells) : 1);
+    const size_t steps =
+        by_fft ? 2 * array.tx() * array.rx() : (array.tells_angle() ? beams_for(d_angle_cells) : 1);
     const size_t beams = steps + (array.tells_angle() && !periodic ? 1 : 0);
     d_sine_step = span / double(steps);
     d_sines.resize(beams);

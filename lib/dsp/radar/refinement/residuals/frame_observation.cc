@@ -50,10 +50,11 @@ FrameObservation::FrameObservation(const RadarSettings& settings, size_t slots, 
       d_prefix(settings.waveform.prefix_samples), d_body(settings.waveform.body_samples),
       d_stride((d_body / 16 + 9) * 16), d_stream(d_prefix + d_body + 2 * context),
       d_cubes(lay_out_cube(settings)), d_map(map_shape(d_cubes.latest(), d_body), &pool),
-      d_fft_size(vectors::fft_size_for(d_stream)), d_pool(pool), d_ffts{Fft(d_fft_size), Fft(d_fft_size)}, d_samples(d_rx * d_stride),
-      d_sent(d_tx), d_sent_bodies(d_tx), d_gram(d_tx * d_tx), d_part_grams(parts * d_gram.size()), d_part_levels(parts * d_rx),
-      d_waveforms(slots * (term::walk + 1) * d_stride), d_rx_steering(slots),
-      d_delay_slope(d_fft_size), d_doppler_slope(d_body), d_times(d_body)
+      d_fft_size(vectors::fft_size_for(d_stream)), d_pool(pool),
+      d_ffts{Fft(d_fft_size), Fft(d_fft_size)}, d_samples(d_rx * d_stride), d_sent(d_tx),
+      d_sent_bodies(d_tx), d_gram(d_tx * d_tx), d_part_grams(parts * d_gram.size()),
+      d_part_levels(parts * d_rx), d_waveforms(slots * (term::walk + 1) * d_stride),
+      d_rx_steering(slots), d_delay_slope(d_fft_size), d_doppler_slope(d_body), d_times(d_body)
 {
     for (size_t r = 0; r < d_rx; ++r) {
         d_residual.push_back(&d_samples[r * d_stride]);
@@ -87,7 +88,8 @@ void FrameObservation::for_each_part(const Body& body)
 std::array<cf32*, max_antennas> FrameObservation::residual_from(size_t first) const
 {
     std::array<cf32*, max_antennas> streams;
-    std::transform(d_residual.begin(), d_residual.end(), streams.begin(), [first](cf32* stream) { return stream + first; });
+    std::transform(d_residual.begin(), d_residual.end(), streams.begin(),
+                   [first](cf32* stream) { return stream + first; });
     return streams;
 }
 
@@ -106,7 +108,8 @@ void FrameObservation::add_frame(size_t /*index*/, const Frame& frame)
         for (size_t i = 0; i < d_tx; ++i) {
             const cf32* sent = d_sent_bodies[i] + first;
             for (size_t j = 0; j <= i; ++j) {
-                d_part_grams[part * squares + i * d_tx + j] = vectors::dot(sent, d_sent_bodies[j] + first, count);
+                d_part_grams[part * squares + i * d_tx + j] =
+                    vectors::dot(sent, d_sent_bodies[j] + first, count);
             }
             by_part[part] += vectors::dot(sent - 1, sent, count);
         }
@@ -208,14 +211,16 @@ Workload FrameObservation::workload() const
 }
 
 // The spectrum of the delayed stream sent towards the position, or its derivative in the sine.
-void FrameObservation::sent_spectrum(const Position& position, size_t order, cf32* spectrum, Fft& fft)
+void FrameObservation::sent_spectrum(const Position& position, size_t order, cf32* spectrum,
+                                     Fft& fft)
 {
     Steering steering;
     d_array->tx_steering(position[term::sine], steering.data(), steering.data() + d_tx);
     vectors::mix(d_sent.data(), d_tx, &steering[order * d_tx], &spectrum, 1, d_stream, false);
     std::fill(spectrum + d_stream, spectrum + d_fft_size, cf32());
     fft.forward(spectrum, spectrum);
-    vectors::delay_spectrum(spectrum, 1 / double(d_fft_size), position[term::delay], spectrum, d_fft_size);
+    vectors::delay_spectrum(spectrum, 1 / double(d_fft_size), position[term::delay], spectrum,
+                            d_fft_size);
 }
 
 void FrameObservation::to_body(cf32* spectrum, double doppler, cf32* out, Fft& fft) const
@@ -244,16 +249,19 @@ void FrameObservation::place(size_t slot, const Position& position, const Profil
             vectors::multiply(spectrum, d_delay_slope.data(), d_work[2].data(), size);
             to_body(d_work[2].data(), doppler, waveform(slot, term::delay), d_ffts[0]);
         }
-        to_body(spectrum, doppler, waveform(slot, order == 0 ? term::signal : term::sine), d_ffts[order]);
+        to_body(spectrum, doppler, waveform(slot, order == 0 ? term::signal : term::sine),
+                d_ffts[order]);
     });
     for_each_part([&](size_t /*part*/, size_t first, size_t count) {
         const auto of = [&](size_t index) { return waveform(slot, index) + first; };
         // Within one frame an echo walks so little that the first order is enough.
         vectors::multiply(of(term::delay), d_times.data() + first, of(term::walk), count);
         if (position[term::walk] != 0) {
-            vectors::add_scaled(of(term::walk), float(position[term::walk]), of(term::signal), count);
+            vectors::add_scaled(of(term::walk), float(position[term::walk]), of(term::signal),
+                                count);
         }
-        vectors::multiply(of(term::signal), d_doppler_slope.data() + first, of(term::doppler), count);
+        vectors::multiply(of(term::signal), d_doppler_slope.data() + first, of(term::doppler),
+                          count);
     });
     Steering& steering = d_rx_steering[slot];
     d_array->rx_steering(position[term::sine], steering.data(), steering.data() + d_rx);
@@ -342,14 +350,16 @@ Terms FrameObservation::project(size_t slot)
     std::array<Terms, parts> by_part{};
     for_each_part([&](size_t part, size_t first, size_t count) {
         const std::array<cf32*, 2> beams{&d_work[0][first], &d_work[1][first]};
-        vectors::mix(residual_from(first).data(), d_rx, weights.data(), beams.data(), sloped ? 2 : 1, count, false);
+        vectors::mix(residual_from(first).data(), d_rx, weights.data(), beams.data(),
+                     sloped ? 2 : 1, count, false);
         for (size_t index = 0; index < terms(); ++index) {
             if (has_waveform(index)) {
                 by_part[part][index] = vectors::dot(waveform(slot, index) + first, beams[0], count);
             }
         }
         if (sloped) {
-            by_part[part][term::sine] += vectors::dot(waveform(slot, term::signal) + first, beams[1], count);
+            by_part[part][term::sine] +=
+                vectors::dot(waveform(slot, term::signal) + first, beams[1], count);
         }
     });
     Terms projections{};
@@ -367,8 +377,9 @@ TermProducts FrameObservation::products(size_t left, size_t right)
             for (size_t q = 0; q < terms() && has_waveform(p); ++q) {
                 if (has_waveform(q)) {
                     by_part[part][p][q] = left == right && q < p
-                        ? std::conj(by_part[part][q][p])
-                        : vectors::dot(waveform(left, p) + first, waveform(right, q) + first, count);
+                                              ? std::conj(by_part[part][q][p])
+                                              : vectors::dot(waveform(left, p) + first,
+                                                             waveform(right, q) + first, count);
                 }
             }
         }
@@ -416,7 +427,8 @@ void FrameObservation::subtract(size_t slot, const Terms& weights)
         cf32* sum = &d_work[0][first];
         vectors::mix(used.data(), inputs, factors.data(), &sum, 1, count, false);
         const std::array<const cf32*, 2> signals{sum, waveform(slot, term::signal) + first};
-        vectors::mix(signals.data(), 2, spread.data(), residual_from(first).data(), d_rx, count, true);
+        vectors::mix(signals.data(), 2, spread.data(), residual_from(first).data(), d_rx, count,
+                     true);
     });
     d_residual_power = -1;
 }

@@ -218,13 +218,13 @@ double SpreadEchoes::step_one(size_t index)
     return gain;
 }
 
-double SpreadEchoes::energy(size_t index, double doppler)
+double SpreadEchoes::energy(size_t index, double doppler, ptrdiff_t reach)
 {
     d_space.residual();
     const auto rows = ptrdiff_t(d_layout.rows);
     const ptrdiff_t nearest = std::lround(doppler * d_layout.dwell_samples) - d_layout.first_bin();
     float highest = 0;
-    for (ptrdiff_t row = nearest - 1; row <= nearest + 1; ++row) {
+    for (ptrdiff_t row = nearest - reach; row <= nearest + reach; ++row) {
         highest =
             std::max(highest, std::norm(series(index)[std::clamp<ptrdiff_t>(row, 0, rows - 1)]));
     }

@@ -36,8 +36,8 @@ public:
     /// which the step is expected to lower the residual.
     double step();
 
-    /// The energy that an echo has near a Doppler, in one cell.
-    double energy(size_t index, double doppler);
+    /// The energy that an echo has in its highest row within `reach` of a Doppler.
+    double energy(size_t index, double doppler, ptrdiff_t reach = 1);
     /// The share of it that a body leaves in the residual, by not being a point in space.
     double leftover_share(size_t index) const;
     /// Appends the echo's peaks that reach `ratio` times their floor, while there is room.
