@@ -30,7 +30,9 @@ def _allowed(kind: Any, rule: Rule) -> str:
         for sign, limit in limits
         if limit is not None
     )
-    return ", or ".join([f"{'path' if rule.is_path else _TYPE_NAMES[kind]} {bounds}".strip(), *words])
+    return ", or ".join(
+        [f"{'path' if rule.is_path else _TYPE_NAMES[kind]} {bounds}".strip(), *words]
+    )
 
 
 def _default(rule: Rule, default: Any) -> str:

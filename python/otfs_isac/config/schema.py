@@ -127,7 +127,9 @@ def _parse_text(rule: Rule, value: Any, name: str, others: str = "") -> str:
     for choice in rule.choices:
         if _spelling(choice) == _spelling(text):
             return choice
-    raise InputError(f"{name} is {_shown(value)}, and must be {others}one of {', '.join(rule.choices)}")
+    raise InputError(
+        f"{name} is {_shown(value)}, and must be {others}one of {', '.join(rule.choices)}"
+    )
 
 
 def _spelling(text: str) -> str:
