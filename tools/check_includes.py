@@ -20,7 +20,7 @@ LAYERS = {
         "refinement reference_methods",
         ".",
     ],
-    "dsp/link": ["model", "coding", "framing", "estimation", "sync", "equalisation", "."],
+    "dsp/link": ["model", "coding", "framing", "estimation", "sync", "equalisation", "paths", "."],
 }
 SCHEDULER = re.compile(r"pmt/|gnuradio/(\w*block\w*|io_signature|tags)\.h")
 

@@ -6,6 +6,7 @@ PYTHON_PACKAGES = {
     "click": "python3-click",
     "numpy": "python3-numpy",
     "scipy": "python3-scipy",
+    "h5py": "python3-h5py",
     "matplotlib": "python3-matplotlib",
     "rich": "python3-rich",
     "pyqtgraph": "python3-pyqtgraph",
