@@ -148,7 +148,8 @@ PYBIND11_MODULE(radio_blocks, module)
     bind_timeline(module);
     bind_simulated_usrp(module);
     module.def("raise_priority", &raise_priority);
-    module.def("connect_own_port", &connect_own_port, py::arg("owner"), py::arg("port"), py::arg("inner"), py::arg("inner_port"), py::arg("inward"));
+    module.def("connect_own_port", &connect_own_port, py::arg("owner"), py::arg("port"),
+               py::arg("inner"), py::arg("inner_port"), py::arg("inward"));
     BlockClass<mailbox>(module, "mailbox")
         .def(block_constructor<mailbox, size_t>())
         .def("take", &mailbox::take)

@@ -1,7 +1,7 @@
+#include "dsp/simulation/air/chains/oscillator.h"
 #include "dsp/simulation/air/channel.h"
-#include "dsp/simulation/air/oscillator.h"
-#include "dsp/simulation/air/part_sum.h"
-#include "dsp/simulation/air/route.h"
+#include "dsp/simulation/air/propagation/part_sum.h"
+#include "dsp/simulation/air/propagation/route.h"
 
 #include "random_samples.h"
 

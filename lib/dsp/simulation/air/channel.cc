@@ -1,8 +1,8 @@
 #include "dsp/simulation/air/channel.h"
 
+#include "dsp/simulation/air/chains/transmit_chains.h"
 #include "dsp/simulation/air/listener.h"
-#include "dsp/simulation/air/route.h"
-#include "dsp/simulation/air/transmit_chains.h"
+#include "dsp/simulation/air/propagation/route.h"
 
 namespace gr::otfs_isac::dsp {
 namespace {

@@ -1,6 +1,6 @@
 #pragma once
 
-#include "dsp/simulation/air/sent_history.h"
+#include "dsp/simulation/air/signals/sent_history.h"
 
 #include <gnuradio/otfs_isac/channel_settings.h>
 

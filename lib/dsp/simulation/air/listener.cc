@@ -1,7 +1,7 @@
 #include "dsp/simulation/air/listener.h"
 
-#include "dsp/simulation/air/mixer.h"
-#include "dsp/simulation/air/noise.h"
+#include "dsp/simulation/air/chains/mixer.h"
+#include "dsp/simulation/air/signals/noise.h"
 
 namespace gr::otfs_isac::dsp::air {
 

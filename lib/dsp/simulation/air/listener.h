@@ -1,9 +1,9 @@
 #pragma once
 
-#include "dsp/simulation/air/clock_resampler.h"
-#include "dsp/simulation/air/interference.h"
-#include "dsp/simulation/air/oscillator.h"
-#include "dsp/simulation/air/ray_tracer.h"
+#include "dsp/simulation/air/chains/clock_resampler.h"
+#include "dsp/simulation/air/chains/oscillator.h"
+#include "dsp/simulation/air/propagation/interference.h"
+#include "dsp/simulation/air/propagation/ray_tracer.h"
 
 namespace gr::otfs_isac::dsp::air {
 

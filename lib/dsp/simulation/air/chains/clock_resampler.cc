@@ -1,6 +1,6 @@
-#include "dsp/simulation/air/clock_resampler.h"
+#include "dsp/simulation/air/chains/clock_resampler.h"
 
-#include "dsp/simulation/air/rotation.h"
+#include "dsp/simulation/air/signals/rotation.h"
 
 namespace gr::otfs_isac::dsp {
 

@@ -1,6 +1,6 @@
-#include "dsp/simulation/air/part_sum.h"
+#include "dsp/simulation/air/propagation/part_sum.h"
 
-#include "dsp/simulation/air/rotation.h"
+#include "dsp/simulation/air/signals/rotation.h"
 
 namespace gr::otfs_isac::dsp::air {
 namespace {

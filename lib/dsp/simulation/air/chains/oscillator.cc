@@ -1,4 +1,4 @@
-#include "dsp/simulation/air/oscillator.h"
+#include "dsp/simulation/air/chains/oscillator.h"
 
 namespace gr::otfs_isac::dsp::air {
 namespace {

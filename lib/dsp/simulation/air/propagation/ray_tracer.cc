@@ -1,7 +1,7 @@
-#include "dsp/simulation/air/ray_tracer.h"
+#include "dsp/simulation/air/propagation/ray_tracer.h"
 
-#include "dsp/simulation/air/rotation.h"
-#include "dsp/simulation/air/route.h"
+#include "dsp/simulation/air/propagation/route.h"
+#include "dsp/simulation/air/signals/rotation.h"
 
 namespace gr::otfs_isac::dsp::air {
 

@@ -1,7 +1,7 @@
 #pragma once
 
 #include "dsp/math/random.h"
-#include "dsp/simulation/air/window.h"
+#include "dsp/simulation/air/signals/window.h"
 
 #include <optional>
 

@@ -1,7 +1,7 @@
-#include "dsp/simulation/air/transmit_chains.h"
+#include "dsp/simulation/air/chains/transmit_chains.h"
 
-#include "dsp/simulation/air/mixer.h"
-#include "dsp/simulation/air/rotation.h"
+#include "dsp/simulation/air/chains/mixer.h"
+#include "dsp/simulation/air/signals/rotation.h"
 
 namespace gr::otfs_isac::dsp::air {
 namespace {

@@ -1,4 +1,4 @@
-#include "dsp/simulation/air/route.h"
+#include "dsp/simulation/air/propagation/route.h"
 
 #include <cmath>
 

@@ -1,7 +1,7 @@
 #pragma once
 
-#include "dsp/simulation/air/oscillator.h"
-#include "dsp/simulation/air/sent_history.h"
+#include "dsp/simulation/air/chains/oscillator.h"
+#include "dsp/simulation/air/signals/sent_history.h"
 
 #include <gnuradio/otfs_isac/channel_settings.h>
 

@@ -1,4 +1,4 @@
-#include "dsp/simulation/air/noise.h"
+#include "dsp/simulation/air/signals/noise.h"
 
 #include <cmath>
 

@@ -1,7 +1,7 @@
-#include "dsp/simulation/air/interference.h"
+#include "dsp/simulation/air/propagation/interference.h"
 
-#include "dsp/simulation/air/noise.h"
-#include "dsp/simulation/air/rotation.h"
+#include "dsp/simulation/air/signals/noise.h"
+#include "dsp/simulation/air/signals/rotation.h"
 
 namespace gr::otfs_isac::dsp::air {
 

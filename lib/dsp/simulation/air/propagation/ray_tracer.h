@@ -1,7 +1,7 @@
 #pragma once
 
-#include "dsp/simulation/air/part_sum.h"
-#include "dsp/simulation/air/sent_history.h"
+#include "dsp/simulation/air/propagation/part_sum.h"
+#include "dsp/simulation/air/signals/sent_history.h"
 
 namespace gr::otfs_isac::dsp::air {
 

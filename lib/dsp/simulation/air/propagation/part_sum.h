@@ -1,6 +1,6 @@
 #pragma once
 
-#include "dsp/simulation/air/window.h"
+#include "dsp/simulation/air/signals/window.h"
 
 #include <gnuradio/otfs_isac/channel_settings.h>
 

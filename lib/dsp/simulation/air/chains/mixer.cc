@@ -1,4 +1,4 @@
-#include "dsp/simulation/air/mixer.h"
+#include "dsp/simulation/air/chains/mixer.h"
 
 namespace gr::otfs_isac::dsp::air {
 
