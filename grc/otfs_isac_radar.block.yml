@@ -14,9 +14,9 @@ parameters:
   dtype: real
   default: config.radar.false_alarm_probability
 - id: threads
-  label: Threads
+  label: Threads (0 is all cores)
   dtype: int
-  default: '1'
+  default: '0'
   hide: part
 - {id: bundled, label: Bundle the antennas, dtype: bool, default: 'False', hide: part}
 
@@ -35,14 +35,15 @@ outputs:
 asserts:
 - ${ isinstance(config, otfs_isac.Config) }
 - ${ 0 < false_alarm_probability < 1 }
-- ${ threads >= 1 }
+- ${ threads >= 0 }
 
 templates:
   imports: |-
     from gnuradio import otfs_isac
     from gnuradio.otfs_isac.blocks import companion as otfs_companion
+    from gnuradio.otfs_isac.support.processors import radar_threads
   make: |-
-    otfs_isac.blocks.radar(${config}.changed({'radar.false_alarm_probability': ${false_alarm_probability}}), threads=${threads})
+    otfs_isac.blocks.radar(${config}.changed({'radar.false_alarm_probability': ${false_alarm_probability}}), threads=${threads} or radar_threads())
   callbacks:
   # Companion sees no variable in `config.radar`, but does in `config .radar`.
   - set_false_alarm_probability(${ false_alarm_probability.replace('config.radar.', 'config .radar.') })

@@ -1,6 +1,5 @@
 """The whole transceiver on a radio: transmitter, radar, tracker, beam control and recording."""
 
-import os
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
@@ -18,17 +17,13 @@ from ..config.calibration import Calibration
 from ..radio.estimation import Capture, correlated_share
 from ..support.errors import RunError
 from ..support.messages import from_pmt, to_pmt
+from ..support.processors import radar_threads
 from .running import Running
 from .watchdog import Watchdog
 
 _WAITING_REPORTS = 4096
 _LISTENED_SAMPLES = 1 << 15
 _HEARD_SHARE = 0.1  # Over N_T. Leakage gives about 1, and noise alone 0.0005 N_T.
-
-
-def radar_threads() -> int:
-    """What `live` gives the radar: every processor that this process may use."""
-    return len(os.sched_getaffinity(0))
 
 
 class LiveRun:
