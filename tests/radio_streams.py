@@ -1,5 +1,6 @@
 """Streams noise through the radio block, and judges it against what the simulator really did."""
 
+import json
 from types import SimpleNamespace
 
 import numpy as np
@@ -7,8 +8,36 @@ import pmt
 from gnuradio import blocks, gr
 from gnuradio.otfs_isac.blocks import radio
 from gnuradio.otfs_isac.simulation.usrp import SimulatedUhd
+from gnuradio.otfs_isac.simulation.usrp_blocks import _UsrpBlock
 
 B210 = {"radio.model": "b210", "radio.master_clock_hz": 16e6}
+
+
+def written(config, path):
+    def toml(value):
+        if isinstance(value, dict):
+            return "{" + ", ".join(f"{key} = {toml(item)}" for key, item in value.items()) + "}"
+        if isinstance(value, list):
+            return "[" + ", ".join(map(toml, value)) + "]"
+        return json.dumps(value)
+
+    path.write_text("\n".join(f"{name} = {toml(keys)}" for name, keys in config.to_dict().items()))
+    return path
+
+
+def playing_source(config, heard, repeat=False):
+    """In place of uhd.usrp_source: it is set up as the simulated radio is, and plays `heard`."""
+    simulator = SimulatedUhd(config)
+
+    class PlayingSource(blocks.vector_source_c, _UsrpBlock):
+        def __init__(self, *arguments):
+            super().__init__(np.ravel(heard), repeat)
+            self._uhd, self._settings = simulator, simulator.usrp_source(*arguments)._settings
+
+        def set_recv_timeout(self, *_):
+            pass
+
+    return PlayingSource
 
 
 def noise(rng, antennas, samples):

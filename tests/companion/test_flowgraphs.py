@@ -3,6 +3,7 @@
 import threading
 
 import numpy as np
+import pmt
 import pytest
 from gnuradio import blocks, gr, soapy
 from gnuradio.otfs_isac import load_config
@@ -62,6 +63,17 @@ def test_a_simulated_flowgraph_takes_another_preset(compiled, started, redraw_un
     assert len(stored(store)[0]["detections"]) == len(top.config.scene.targets)
     assert not top.top_scroll.verticalScrollBar().maximum()
     assert not top.top_scroll.horizontalScrollBar().maximum()
+
+
+def test_the_loopback_finds_the_targets_and_carries_packets(compiled, started, redraw_until):
+    top, reports, packets = compiled("otfs_loopback")(), blocks.message_debug(), blocks.message_debug()
+    top.msg_connect(top.radar, "reports", reports, "store")
+    top.msg_connect(top.receiver, "packets", packets, "store")
+    started(top)
+    redraw_until(lambda: reports.num_messages() and packets.num_messages())
+    ranges_m = sorted(found["range_m"] for found in stored(reports)[0]["detections"])
+    assert ranges_m == pytest.approx([50, 120, 120, 362.3, 432.3], abs=0.1)
+    assert pmt.length(pmt.cdr(packets.get_message(0))) == 1000
 
 
 class StandIn(gr.sync_block):

@@ -1,8 +1,8 @@
-import json
 import subprocess
 import sys
 
 import pytest
+from radio_streams import written
 
 
 @pytest.fixture(scope="session")
@@ -42,15 +42,4 @@ def offline(tmp_path):
 
 @pytest.fixture
 def slow_file(slow_config, tmp_path):
-    def toml(value):
-        if isinstance(value, dict):
-            return "{" + ", ".join(f"{key} = {toml(item)}" for key, item in value.items()) + "}"
-        return (
-            "[" + ", ".join(map(toml, value)) + "]"
-            if isinstance(value, list)
-            else json.dumps(value)
-        )
-
-    lines = [f"{name} = {toml(table)}" for name, table in slow_config.to_dict().items()]
-    (tmp_path / "slow.toml").write_text("\n".join(lines))
-    return tmp_path / "slow.toml"
+    return written(slow_config, tmp_path / "slow.toml")

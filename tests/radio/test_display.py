@@ -1,20 +1,13 @@
-"""The panels, the window and the flowgraphs, drawn off screen."""
+"""The panels and the window, drawn off screen."""
 
-import os
-import runpy
-import socket
-import subprocess
 import time
 
 import numpy as np
 import pmt
 import pytest
-from gnuradio import blocks as stock
-from gnuradio import gr, uhd
-from gnuradio.otfs_isac import Transmitter, blocks, load_calibration, propagate
+from gnuradio import gr
+from gnuradio.otfs_isac import blocks
 from gnuradio.otfs_isac.live.transceiver import LiveRun
-from gnuradio.otfs_isac.simulation.usrp import SimulatedUhd
-from gnuradio.otfs_isac.simulation.usrp_blocks import _UsrpBlock
 from gnuradio.otfs_isac.support.messages import to_pmt
 from time_limits import PATIENCE
 
@@ -122,84 +115,3 @@ def test_the_window_fills_and_its_controls_act(application, slow_config):
         run.stop()
         window.close()
     assert window._map.image.image.max() > 30 and window.closed
-
-
-@pytest.fixture
-def flowgraph(application, root, tmp_path, slow_file):
-    """Compiles an app, and starts it."""
-    started = []
-
-    def start(name, **parameters):
-        subprocess.run(
-            ["grcc", "-o", tmp_path, root / "apps" / f"{name}.grc"],
-            env=os.environ | {"HOME": str(tmp_path)},
-            check=True,
-            capture_output=True,
-        )
-        kind = runpy.run_path(str(tmp_path / f"{name}.py"))[name]
-        started.append(top := kind(preset=str(slow_file), **parameters))
-        top.start()
-        return top
-
-    yield start
-    for top in started:
-        top.stop()
-        top.wait()
-
-
-def test_the_transceiver_flowgraph_runs(application, flowgraph):
-    top = flowgraph("usrp_transceiver", simulate=1, port=0)
-    top.set_tx_gain(3)
-    top.set_threshold(8)
-    top.set_rho(0.9)
-    wait_until(application, lambda: top.plan_display.widget._drawn)
-    wait_until(application, lambda: "overflows" in top.health_display.widget.text())
-    assert top.usrp.gains_db()["tx"][1] == 3
-    assert top.spectrogram_display.widget.image.image.max() > 20
-
-
-def test_the_calibration_flowgraph_writes_a_file(application, flowgraph, tmp_path, slow_file):
-    path = tmp_path / "unit.json"
-    slow_file.write_text(slow_file.read_text().replace("velocity_mps = 1.3", "velocity_mps = 0"))
-    top = flowgraph("usrp_calibration", simulate=1, output=str(path), range_m=5000, angle_deg=20)
-    top.set_rx_gain(12)
-    top.set_reference(True)
-    wait_until(application, path.exists)
-    assert load_calibration(path).settings["radio.rx_gain_db"] == 12
-
-
-def test_the_recording_flowgraph_can_be_replayed(application, flowgraph, tmp_path, cli):
-    top = flowgraph("usrp_record", simulate=1, folder=str(tmp_path / "run"))
-    wait_until(application, lambda: top.usrp.health()["frames"] > 20)
-    top.stop()
-    top.wait()
-    assert '"snr_db"' in cli("radar", "run").stdout
-
-
-def test_the_link_receiver_flowgraph_delivers_datagrams(
-    application, flowgraph, slow_config, monkeypatch
-):
-    transmitter, simulator = Transmitter(slow_config), SimulatedUhd(slow_config)
-    transmitter.send(b"over the air")
-    scene = {"scene.paths": [{"snr_db": 20}], "scene.carrier_offset_hz": 700}
-    _, heard = propagate(slow_config.changed(scene), transmitter.frames(12))
-
-    class PlayingSource(stock.vector_source_c, _UsrpBlock):
-        """Is set up as the simulated radio is, and then plays what a second radio would hear."""
-
-        def __init__(self, *arguments):
-            super().__init__(np.ravel(heard))
-            self._uhd, self._settings = simulator, simulator.usrp_source(*arguments)._settings
-
-        def set_recv_timeout(self, *_):
-            pass
-
-    monkeypatch.setattr(uhd, "usrp_source", PlayingSource)
-    monkeypatch.setattr(uhd, "usrp_sink", None)
-    with socket.socket(type=socket.SOCK_DGRAM) as listener:
-        listener.bind(("127.0.0.1", 0))
-        listener.settimeout(30)
-        top = flowgraph("usrp_link_receiver", port=listener.getsockname()[1])
-        top.set_rx_gain(7)
-        assert listener.recv(100) == b"over the air"
-    wait_until(application, lambda: "qpsk" in top.link_display.widget._text.toPlainText())
