@@ -27,7 +27,7 @@ DelayFollower::DelayFollower(const RadarSettings& settings, int64_t search_sampl
 
 int64_t DelayFollower::lookahead_samples() const
 {
-    return 2 * d_frame_samples + d_search_samples + 2 * PieceCorrelator::lags +
+    return 2 * d_frame_samples + d_search_samples + 2 * SlidingCorrelator::lags +
            d_search.averaged_samples();
 }
 

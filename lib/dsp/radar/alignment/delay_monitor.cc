@@ -6,8 +6,8 @@
 namespace gr::otfs_isac::dsp {
 namespace {
 
-using PieceOf = PieceCorrelator::PieceOf;
-constexpr int64_t lags = PieceCorrelator::lags;
+using PieceOf = SlidingCorrelator::PieceOf;
+constexpr int64_t lags = SlidingCorrelator::lags;
 
 constexpr int64_t reach_samples = 4 * lags;
 // Chance passes it once in 1e15 lags, and a survey has 1e5.
@@ -25,7 +25,7 @@ size_t piece_samples(const RadarSettings& settings)
     return size_t(std::clamp(0.5 / settings.max_cycles_per_sample(), 0.5 * lags, 2.0 * lags));
 }
 
-PieceCorrelator correlator(PieceOf side, const RadarSettings& settings)
+SlidingCorrelator correlator(PieceOf side, const RadarSettings& settings)
 {
     return {side, piece_samples(settings), settings.arrays.tx(), settings.arrays.rx()};
 }
@@ -85,14 +85,14 @@ bool DelayMonitor::may_be_a_prefix(int64_t lag, double coherence) const
 
 void DelayMonitor::survey(const StreamPair& streams, int64_t end, int64_t delay_samples)
 {
-    PieceCorrelator::Match inside;
-    PieceCorrelator::Match outside;
-    const auto scan = [&](PieceCorrelator& piece, int64_t piece_start, int64_t other_start,
+    SlidingCorrelator::Match inside;
+    SlidingCorrelator::Match outside;
+    const auto scan = [&](SlidingCorrelator& piece, int64_t piece_start, int64_t other_start,
                           int64_t distance) {
         piece.take_piece(streams, piece_start);
         for (int64_t back = lags; back < distance + lags; back += lags) {
             piece.correlate(streams, other_start - back);
-            for (PieceCorrelator::Match* best : {&inside, &outside}) {
+            for (SlidingCorrelator::Match* best : {&inside, &outside}) {
                 const auto match = piece.best([&](int64_t delay) {
                     return is_in_span(delay - delay_samples) == (best == &inside);
                 });

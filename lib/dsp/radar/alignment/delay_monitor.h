@@ -1,7 +1,7 @@
 #pragma once
 
 #include "dsp/radar/alignment/path_probe.h"
-#include "dsp/radar/alignment/piece_correlator.h"
+#include "dsp/radar/alignment/sliding_correlator.h"
 
 #include <gnuradio/otfs_isac/radar_settings.h>
 
@@ -39,11 +39,11 @@ private:
     int64_t d_body_samples;
     int64_t d_span;
     int64_t d_margin;
-    PieceCorrelator d_sent_piece;
-    PieceCorrelator d_received_piece;
+    SlidingCorrelator d_sent_piece;
+    SlidingCorrelator d_received_piece;
     PathProbe d_probe;
 
-    PieceCorrelator::Match d_strongest; ///< Its delay counts from the loop delay
+    SlidingCorrelator::Match d_strongest; ///< Its delay counts from the loop delay
     bool d_has_correlated = false;
     bool d_is_mirrored = false;
     std::optional<int64_t> d_first_end;

@@ -2,7 +2,7 @@
 
 #include "dsp/math/interpolation.h"
 #include "dsp/math/kernels/vectors.h"
-#include "dsp/radar/alignment/piece_correlator.h"
+#include "dsp/radar/alignment/sliding_correlator.h"
 
 namespace gr::otfs_isac::dsp {
 

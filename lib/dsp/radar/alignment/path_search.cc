@@ -7,8 +7,8 @@
 namespace gr::otfs_isac::dsp {
 namespace {
 
-using PieceOf = PieceCorrelator::PieceOf;
-constexpr int64_t lags = PieceCorrelator::lags;
+using PieceOf = SlidingCorrelator::PieceOf;
+constexpr int64_t lags = SlidingCorrelator::lags;
 
 // Chance passes it once in e^64 lags. A weaker path could not be followed frame by frame.
 constexpr double least_score = 64;
@@ -22,7 +22,7 @@ size_t piece_samples(const RadarSettings& settings)
     return std::clamp<size_t>(settings.waveform.frame_samples(), lags / 2, 2 * lags);
 }
 
-PieceCorrelator correlator(PieceOf side, const RadarSettings& settings)
+SlidingCorrelator correlator(PieceOf side, const RadarSettings& settings)
 {
     return {side, piece_samples(settings), settings.arrays.tx(), settings.arrays.rx()};
 }
@@ -49,7 +49,7 @@ std::optional<PathSearch::Found> PathSearch::find(const StreamPair& streams, int
     distance = std::min(distance, std::max(streams.sent.end() - sent_start,
                                            streams.received.end() - received_start));
     for (int64_t searched = -lags / 2; searched < distance; searched += lags) {
-        for (PieceCorrelator* piece : {&d_sent_piece, &d_received_piece}) {
+        for (SlidingCorrelator* piece : {&d_sent_piece, &d_received_piece}) {
             const bool is_sent = piece == &d_sent_piece;
             const auto [path, score] = strongest_in_a_frame(
                 streams, *piece, (is_sent ? received_start : sent_start) + searched);
@@ -65,8 +65,8 @@ std::optional<PathSearch::Found> PathSearch::find(const StreamPair& streams, int
 
 // A prefix matches one body early, so a match is compared with those of the frame after it. Of
 // frames that repeat, the first is kept.
-PieceCorrelator::Match PathSearch::strongest_in_a_frame(const StreamPair& streams,
-                                                        PieceCorrelator& piece, int64_t start)
+SlidingCorrelator::Match PathSearch::strongest_in_a_frame(const StreamPair& streams,
+                                                          SlidingCorrelator& piece, int64_t start)
 {
     piece.correlate(streams, start);
     auto best = piece.best();

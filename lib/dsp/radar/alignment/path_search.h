@@ -1,7 +1,7 @@
 #pragma once
 
 #include "dsp/radar/alignment/path_probe.h"
-#include "dsp/radar/alignment/piece_correlator.h"
+#include "dsp/radar/alignment/sliding_correlator.h"
 
 #include <gnuradio/otfs_isac/radar_settings.h>
 
@@ -37,17 +37,17 @@ public:
                               int64_t distance);
 
 private:
-    PieceCorrelator::Match strongest_in_a_frame(const StreamPair& streams, PieceCorrelator& piece,
-                                                int64_t start);
+    SlidingCorrelator::Match strongest_in_a_frame(const StreamPair& streams,
+                                                  SlidingCorrelator& piece, int64_t start);
     std::optional<Found> fixed_path_near(const StreamPair& streams, const Path& match,
                                          int64_t sent_start);
     int64_t frames_with(const StreamPair& streams, const Path& path, int64_t first_frame);
 
     int64_t d_frame_samples;
     int64_t d_max_frames;
-    PieceCorrelator d_sent_piece;
-    PieceCorrelator d_received_piece;
-    PieceCorrelator d_frame_piece;
+    SlidingCorrelator d_sent_piece;
+    SlidingCorrelator d_received_piece;
+    SlidingCorrelator d_frame_piece;
     PathProbe d_probe;
     std::vector<cf32> d_mean;
     std::vector<float> d_mean_power;

@@ -1,4 +1,4 @@
-#include "dsp/radar/alignment/piece_correlator.h"
+#include "dsp/radar/alignment/sliding_correlator.h"
 
 #include "dsp/math/kernels/vectors.h"
 
@@ -21,8 +21,8 @@ std::vector<AlignedVector<cf32>> buffers(size_t antennas, size_t samples)
 
 MapShape sliding_shape(size_t samples, size_t window_channels, size_t piece_channels)
 {
-    std::vector<int64_t> delays(PieceCorrelator::lags);
-    std::iota(delays.rbegin(), delays.rend(), 1 - PieceCorrelator::lags);
+    std::vector<int64_t> delays(SlidingCorrelator::lags);
+    std::iota(delays.rbegin(), delays.rend(), 1 - SlidingCorrelator::lags);
     return {samples, window_channels, piece_channels, delays, {0.0}, false};
 }
 
@@ -45,7 +45,7 @@ double read_unit_peak(SampleSource& source, size_t channel, int64_t start, size_
     return level.peak;
 }
 
-PieceCorrelator::PieceCorrelator(PieceOf side, size_t samples, size_t tx, size_t rx)
+SlidingCorrelator::SlidingCorrelator(PieceOf side, size_t samples, size_t tx, size_t rx)
     : d_side(side), d_samples(samples), d_piece(buffers(side == PieceOf::sent ? tx : rx, samples)),
       d_window(buffers(side == PieceOf::sent ? rx : tx, samples + lags)),
       d_piece_energies(d_piece.size()),
@@ -55,7 +55,7 @@ PieceCorrelator::PieceCorrelator(PieceOf side, size_t samples, size_t tx, size_t
 {
 }
 
-void PieceCorrelator::take_piece(const StreamPair& streams, int64_t start)
+void SlidingCorrelator::take_piece(const StreamPair& streams, int64_t start)
 {
     d_piece_start = start;
     for (size_t channel = 0; channel < d_piece.size(); ++channel) {
@@ -66,7 +66,7 @@ void PieceCorrelator::take_piece(const StreamPair& streams, int64_t start)
     }
 }
 
-void PieceCorrelator::correlate(const StreamPair& streams, int64_t start)
+void SlidingCorrelator::correlate(const StreamPair& streams, int64_t start)
 {
     d_window_start = start;
     d_has_signal = false;
@@ -85,7 +85,7 @@ void PieceCorrelator::correlate(const StreamPair& streams, int64_t start)
     }
 }
 
-void PieceCorrelator::normalise(size_t window_channel)
+void SlidingCorrelator::normalise(size_t window_channel)
 {
     const cf32* const window = d_window[window_channel].data();
     const double least =
@@ -108,13 +108,13 @@ void PieceCorrelator::normalise(size_t window_channel)
     }
 }
 
-int64_t PieceCorrelator::delay_at(int64_t lag) const
+int64_t SlidingCorrelator::delay_at(int64_t lag) const
 {
     const int64_t later = d_window_start + lag - d_piece_start;
     return d_side == PieceOf::sent ? later : -later;
 }
 
-Path PieceCorrelator::path_at(size_t pair, int64_t lag) const
+Path SlidingCorrelator::path_at(size_t pair, int64_t lag) const
 {
     const size_t of_window = pair / d_piece.size();
     const size_t of_piece = pair % d_piece.size();

@@ -12,7 +12,7 @@ namespace gr::otfs_isac::dsp {
 /// By chance alone the coherence is exponential, with a mean of 1 / samples for white signals. A
 /// match's score is its coherence over the larger of that and the mean of all lags, so a narrow
 /// band or a tone raises no match. No amplitude scale matters, and what is not finite counts as 0.
-class PieceCorrelator
+class SlidingCorrelator
 {
 public:
     static constexpr int64_t lags = 4096;
@@ -24,7 +24,7 @@ public:
         double score = 0;
     };
 
-    PieceCorrelator(PieceOf side, size_t samples, size_t tx, size_t rx);
+    SlidingCorrelator(PieceOf side, size_t samples, size_t tx, size_t rx);
 
     size_t samples() const { return d_samples; }
 
