@@ -1,4 +1,4 @@
-"""Checks that C++ includes go one way. docs/architecture.md has the same order."""
+"""Checks that C++ includes go one way, as in docs/architecture.md, and that types are unique."""
 
 import re
 import sys
@@ -22,6 +22,7 @@ LAYERS = {
     ],
     "dsp/link": ["model", "coding", "framing", "estimation", "sync", "equalisation", "paths", "."],
 }
+TYPE = re.compile(r"^(?:class|struct|enum class) (\w+)[^;\n]*$", re.M)
 SCHEDULER = re.compile(r"pmt/|gnuradio/(\w*block\w*|io_signature|tags)\.h")
 
 
@@ -50,5 +51,14 @@ def faults() -> Iterator[str]:
                 yield f"{source} includes {name}: the DSP knows no scheduler and no PMT"
 
 
+def twins() -> Iterator[str]:
+    """The linker takes one type's inline functions for those of another by that name, silently."""
+    homes: dict[str, Path] = {}
+    for path in sorted((LIBRARY / "dsp").rglob("*.h")):
+        for name in TYPE.findall(path.read_text(encoding="utf-8")):
+            if homes.setdefault(name, path) != path:
+                yield f"{name} is defined in both {homes[name]} and {path}"
+
+
 if __name__ == "__main__":
-    sys.exit("\n".join(faults()) or 0)
+    sys.exit("\n".join([*faults(), *twins()]) or 0)
