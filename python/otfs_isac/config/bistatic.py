@@ -35,7 +35,7 @@ class BistaticConfig(Section):
     )
     calibrate_on_direct_path: bool = key(
         "Take both arrays' phases from the direct path and these two angles, for radios with no "
-        "calibration. Reflectors close to the direct path then bias every angle.",
+        "calibration. Departures then need receiver_angle_deg.",
         False,
     )
 

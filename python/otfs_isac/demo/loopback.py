@@ -80,7 +80,8 @@ class _Loopback(gr.top_block):
         else:
             self._source = blocks.modulator(config)
             self.connect(blocks.symbol_source(config), self._source)
-        self.radar, channel = blocks.radar(config), blocks.channel_model(config)
+        make_radar = blocks.bistatic_radar if config.bistatic.enabled else blocks.radar
+        self.radar, channel = make_radar(config), blocks.channel_model(config)
 
         # A little more than the frames is sent, for the delays of the loop and of the link.
         spare = config.waveform.frame_samples // 2 + max(
@@ -90,7 +91,8 @@ class _Loopback(gr.top_block):
         for antenna in range(config.array.tx):
             head = stock.head(gr.sizeof_gr_complex, frames * config.waveform.frame_samples + spare)
             self.connect((self._source, antenna), head, (channel, antenna))
-            streams.append((head, 0))
+            if not config.bistatic.enabled:  # A second node rebuilds what was sent.
+                streams.append((head, 0))
         streams += [(channel, antenna) for antenna in range(config.array.rx)]
         for port, stream in enumerate(streams):
             self.connect(stream, (self.radar, port))
