@@ -1,0 +1,126 @@
+"""Runs the compiled two_way_link flowgraph while a tenth of the frames are lost each way.
+
+Start it in a network namespace of its own, in the flowgraph's folder:
+    tunnel.py udp | tunnel.py tun BYTES
+With `tun`, each TUN device moves into a further namespace that holds only it and loopback.
+"""
+
+import hashlib
+import json
+import os
+import random
+import socket
+import subprocess
+import sys
+import time
+from contextlib import ExitStack
+
+ADDRESSES = "10.99.0.1", "10.99.0.2"
+PINGS = 5
+
+
+def payload(size):
+    return random.Random(1).randbytes(size)
+
+
+def serve():
+    with socket.create_server((ADDRESSES[1], 5001)) as server:
+        print(flush=True)
+        with server.accept()[0] as connection, connection.makefile("rb") as stream:
+            connection.sendall(hashlib.sha256(stream.read()).digest())
+
+
+def call(size):
+    answered = 0
+    with socket.socket(socket.AF_INET, socket.SOCK_RAW, socket.IPPROTO_ICMP) as icmp:
+        for number in range(PINGS):
+            request = bytes([8, 0, 0xF7, 0xFF - number, 0, 0, 0, number])
+            icmp.sendto(request, (ADDRESSES[1], 0))
+            reply = icmp.recv(100)[20:]
+            answered += reply[0] == 0 and reply[4:] == request[4:]
+    with socket.create_connection((ADDRESSES[1], 5001)) as connection:
+        connection.sendall(payload(size))
+        connection.shutdown(socket.SHUT_WR)
+        intact = connection.recv(32, socket.MSG_WAITALL) == hashlib.sha256(payload(size)).digest()
+    print(json.dumps({"pings": answered, "intact": intact}))
+
+
+def start_lossy_link(stack, **parameters):
+    from gnuradio import blocks
+    from two_way_link import two_way_link
+
+    from gnuradio import otfs_isac  # isort: skip
+
+    top, chance = two_way_link(**parameters), random.Random(2)
+    patient = top.config.changed({"reliable.max_delay_s": 1e3, "reliable.timeout_s": 2})
+    for node in "ab":
+        # Air time runs apart in the two directions on a busy machine, so nothing may expire.
+        getattr(top, f"link_{node}")._link = otfs_isac.ReliableLink(patient)
+        gains = blocks.vector_source_c([chance.random() >= 0.1 for _ in range(997)], True)
+        held, gate = blocks.repeat(8, top.config.waveform.frame_samples), blocks.multiply_cc()
+        pace, air = getattr(top, f"pace_{node}"), getattr(top, f"air_{node}")
+        top.disconnect(pace, air)
+        top.connect(pace, gate, air)
+        top.connect(gains, held, (gate, 1))
+    top.start()
+    stack.callback(top.wait)
+    stack.callback(top.stop)
+    while not (top.link_a.status()["connected"] and top.link_b.status()["connected"]):
+        time.sleep(0.02)
+    return top
+
+
+def over_udp(stack):
+    top = start_lossy_link(stack)
+    packets = [payload(size) for size in range(1, 4000, 100)]
+    intact = True
+    for send_port, receive_port in ((52001, 52004), (52003, 52002)):
+        end = stack.enter_context(socket.socket(type=socket.SOCK_DGRAM))
+        end.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, 1 << 20)
+        end.bind(("127.0.0.1", receive_port))
+        for packet in packets:
+            end.sendto(packet, ("127.0.0.1", send_port))
+        intact &= [end.recv(65535) for _ in packets] == packets
+    return {"intact": intact, "status": top.link_a.status()}
+
+
+def over_tun(stack, size):
+    def spawn(*command):
+        process = stack.enter_context(
+            subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE)
+        )
+        stack.callback(process.kill)
+        process.stdout.readline()
+        return process
+
+    holders = [spawn("unshare", "-n", "sh", "-c", "echo; read line") for _ in ADDRESSES]
+    top = start_lossy_link(stack, tun_a="otfs0", tun_b="otfs1", pace=15.36e6)
+    inside = []
+    for index, address in enumerate(ADDRESSES):
+        holder, device = holders[index], f"otfs{index}"
+        inside.append(["nsenter", "-n", "-t", str(holder.pid)])
+        subprocess.run(["ip", "link", "set", device, "netns", str(holder.pid)], check=True)
+        commands = f"link set lo up\naddr add {address}/24 dev {device}\nlink set {device} up\n"
+        subprocess.run([*inside[-1], "ip", "-batch", "-"], input=commands, text=True, check=True)
+    spawn(*inside[1], sys.executable, __file__, "serve")
+    printed = subprocess.check_output([*inside[0], sys.executable, __file__, "call", str(size)])
+    return json.loads(printed) | {"status": top.link_a.status()}
+
+
+def main(job, *numbers):
+    if job in ("serve", "call"):
+        globals()[job](*map(int, numbers))
+        return
+    assert [name for _, name in socket.if_nameindex()] == ["lo"], "this needs its own namespace"
+    subprocess.run(["ip", "link", "set", "lo", "up"], check=True)
+    sys.path.insert(0, ".")
+    with ExitStack() as stack:
+        result = globals()[f"over_{job}"](stack, *map(int, numbers))
+        print(json.dumps(result), flush=True)
+        # GNU Radio reads a TUN device until its process ends, and aborts if the device goes first.
+        # The holders of the namespaces end with their input.
+        os._exit(0)
+
+
+if __name__ == "__main__":
+    main(*sys.argv[1:])
