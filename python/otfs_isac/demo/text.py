@@ -6,6 +6,8 @@ from statistics import median
 from ..config import Config
 from ..evaluate.scoring import Target, match
 from ..radar import Report
+from ..replay.text_formats import front_end_text
+from ..tracking.geometry import geometry_of
 from .loopback import LinkOutcome
 
 _COLUMNS = {
@@ -20,7 +22,14 @@ def pair_up(
     config: Config, targets: list[Report], objects: list[Report]
 ) -> list[tuple[Target | None, Target | None]]:
     """Each target with the nearest free object within a resolution cell, then the extra ones."""
-    found = match(config, targets, objects, gate_cells=1, aliases=True)
+    geometry = geometry_of(config)
+
+    def by_depth(entries: list[Report]) -> list[Report]:
+        """A second node resolves the extra path, and may have no range."""
+        return [one | {"range_m": geometry.depth_m(one), "entry": one} for one in entries]
+
+    matched = match(config, by_depth(targets), by_depth(objects), gate_cells=1, aliases=True)
+    found = [one and one["entry"] for one in matched]
     extra = [one for one in objects if not any(one is other for other in found)]
     return [*zip(targets, found, strict=True), *((None, one) for one in extra)]
 
@@ -42,6 +51,8 @@ def radar_lines(config: Config, targets: list[Report], report: Report) -> Iterat
         yield cells + (f"   {parts} parts" if parts > 1 else "")
     if tracks := report.get("tracks"):
         yield f"Tracks: {', '.join(map(_track_text, tracks))}"
+    if figures := front_end_text(report):
+        yield f"Front end: {figures}"
     if report["beamformed"]:
         yield "The SNRs found include the beam's gain."
 

@@ -7,6 +7,13 @@ from typing import Any, TextIO
 
 from ..radar import Report
 
+_FRONT_END_NOTES = {
+    "leakage_db": "leakage {:z.0f} dB over the floor",
+    "cancelled_db": "{:z.0f} dB cancelled",
+    "floor_rise_db": "floor {:z.0f} dB over the noise",
+    "time_lost": "{:.0%} of the time lost",
+    "band_lost": "{:.0%} of the band lost",
+}
 _CSV_COLUMNS = (
     "frame",
     "frames",
@@ -28,6 +35,8 @@ _CSV_COLUMNS = (
     "velocity_spread_mps",
     "extra_path_m",
     "departure_deg",
+    *_FRONT_END_NOTES,
+    "warnings",
 )
 _TABLE_DECIMALS = {"range_m": 2, "velocity_mps": 2, "angle_deg": 2, "snr_db": 1}
 _BISTATIC_NOTES = {"extra_path_m": "extra path {:z.2f} m", "departure_deg": "departure {:z.1f}°"}
@@ -45,7 +54,8 @@ class JsonLines:
 class Csv:
     """A row for each detection, object and track, and one of kind `none` for an empty report.
 
-    `object` numbers a report's objects from 0, and says which one each detection is part of.
+    `object` numbers a report's objects from 0, and says which one each detection is part of. Every
+    row has its dwell's front-end figures and warnings.
     """
 
     def __init__(self, file: TextIO) -> None:
@@ -67,12 +77,17 @@ class Csv:
             for number, entry in objects
         ]
         rows += [{**entry, "kind": "track"} for entry in report.get("tracks", ())]
-        self._writer.writerows({**report, **row} for row in rows or [{"kind": "none"}])
+        dwell = report | report.get("front_end", {})
+        dwell["warnings"] = " | ".join(report.get("warnings", ()))
+        self._writer.writerows(dwell | row for row in rows or [{"kind": "none"}])
         self._file.flush()
 
 
 class Table:
-    """A line for each object, followed by its parts if it has several, and one for each track."""
+    """A line for each object, followed by its parts if it has several, and one for each track.
+
+    A last line tells what the front end did, where it did anything.
+    """
 
     def __init__(self, file: TextIO) -> None:
         self._file = file
@@ -86,11 +101,23 @@ class Table:
     def add(self, report: Report) -> None:
         found = [_row(*named) for named in _objects_and_parts(report)] or [([], "  nothing found")]
         rows = found + [_row(entry, f"track {entry['id']}") for entry in report.get("tracks", ())]
+        if figures := front_end_text(report):
+            rows.append(([], f"  front end: {figures}"))
         heading = str(report["frame"]), f"{report['time_s']:.6f}"
         for cells, note in rows:
             self._line(*heading, cells, note)
             heading = "", ""
         self._file.flush()
+
+
+def front_end_text(report: Report) -> str:
+    """Empty if the front end left the dwell as it was."""
+    status = report.get("front_end", {})
+    return ", ".join(_notes(_FRONT_END_NOTES, status)) if status.get("active") else ""
+
+
+def _notes(texts: dict[str, str], entry: dict[str, Any]) -> list[str]:
+    return [text.format(entry[key]) for key, text in texts.items() if entry.get(key) is not None]
 
 
 def _objects_and_parts(report: Report) -> Iterator[tuple[dict[str, Any], str]]:
@@ -107,12 +134,7 @@ def _objects_and_parts(report: Report) -> Iterator[tuple[dict[str, Any], str]]:
 
 def _row(entry: dict[str, Any], name: str) -> tuple[list[str], str]:
     """A second node's entry also says what its two ends measured."""
-    notes = [
-        text.format(entry[key])
-        for key, text in _BISTATIC_NOTES.items()
-        if entry.get(key) is not None
-    ]
-    return _cells(entry), ", ".join(filter(None, [name, *notes]))
+    return _cells(entry), ", ".join(filter(None, [name, *_notes(_BISTATIC_NOTES, entry)]))
 
 
 def _cells(entry: dict[str, Any]) -> list[str]:
