@@ -14,6 +14,7 @@ _MODULES = {
     "propagate": "simulation.channel",
     "GlrtMap": "radar.glrt_map",
     "Radar": "radar",
+    "BistaticRadar": "bistatic",
     "Transmitter": "link",
     "Receiver": "link",
     "ReliableLink": "link.reliable",

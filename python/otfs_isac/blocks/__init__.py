@@ -7,6 +7,7 @@ _MODULES = {
     "modulator": "modulation",
     "channel_model": "channel",
     "radar": "sensing",
+    "bistatic_radar": "bistatic",
     "transmitter": "link",
     "receiver": "link",
     "reliable_link": "reliable",

@@ -10,6 +10,7 @@ from .peer_rows import against_gr_radar
 from .radar_rows import RadarRows
 from .rows import Benchmark, at_least
 from .scaling_rows import SCALING
+from .second_node_rows import SECOND_NODE
 
 
 def standard_benchmarks(folder: Path) -> list[Benchmark]:
@@ -34,6 +35,7 @@ def standard_benchmarks(folder: Path) -> list[Benchmark]:
         *peer,
         *LINK,
         *LDPC,
+        *SECOND_NODE,
         *SCALING,
         receiver_memory(folder),
         *radar.resources(),
