@@ -20,6 +20,7 @@ LAYERS = {
         "refinement reference_methods",
         ".",
     ],
+    "dsp/simulation/air": ["signals", "chains propagation", "."],
     "dsp/link": ["model", "coding", "framing", "estimation", "sync", "equalisation", "paths", "."],
 }
 TYPE = re.compile(r"^(?:class|struct|enum class) (\w+)[^;\n]*$", re.M)
