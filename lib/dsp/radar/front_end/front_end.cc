@@ -10,11 +10,11 @@ constexpr size_t max_learnings = 4;
 // Work and memory grow with the antenna pairs.
 constexpr size_t max_pairs = 64;
 
-const RadarSettings& checked(const RadarSettings& settings)
+FrontEndLayout checked_layout(const RadarSettings& settings)
 {
     require(settings.arrays.tx() * settings.arrays.rx() <= max_pairs,
             "front_end.enabled needs array.tx times array.rx to be at most 64");
-    return settings;
+    return FrontEndLayout(settings);
 }
 
 } // namespace
@@ -30,7 +30,7 @@ bool FrontEnd::is_wanted(const RadarSettings& settings)
 
 FrontEnd::FrontEnd(const RadarSettings& settings, size_t least_context_samples, ThreadPool& pool,
                    Sink sink)
-    : d_layout(checked(settings)),
+    : d_layout(checked_layout(settings)),
       d_context(std::max(least_context_samples, d_layout.context_samples())),
       d_sink(std::move(sink)), d_model(d_layout, pool), d_learner(d_layout, d_model, pool),
       d_cleaner(d_layout, d_model, d_meter),

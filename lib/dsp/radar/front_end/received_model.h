@@ -30,8 +30,8 @@ struct ReceivedModel {
     /// weighted residual. Returns the power that this explains.
     double refit(size_t steps, double level);
 
-    Stretch::Framing framing;
-    Stretch stretch;
+    FrameStretch::Framing framing;
+    FrameStretch stretch;
     SentSpectrum spectrum;
     StrongReturns returns;
     Motion motion;

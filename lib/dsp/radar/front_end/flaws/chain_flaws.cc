@@ -78,7 +78,7 @@ void ChainFlaws::add_terms(size_t r, size_t path, size_t block, cf32* sum)
     }
 }
 
-void ChainFlaws::correct_received(Stretch& stretch, size_t r, Worker& worker)
+void ChainFlaws::correct_received(FrameStretch& stretch, size_t r, Worker& worker)
 {
     cf32* received = stretch.received()[r];
     cf32* samples = worker.samples[0];
@@ -101,7 +101,7 @@ void ChainFlaws::correct_received(Stretch& stretch, size_t r, Worker& worker)
     }
 }
 
-void ChainFlaws::apply(Stretch& stretch)
+void ChainFlaws::apply(FrameStretch& stretch)
 {
     for (size_t pair = 0; pair < d_layout.pairs(); ++pair) {
         d_inputs[pair] = stretch.sent()[pair % d_layout.tx];

@@ -24,7 +24,7 @@ public:
     bool any() const { return d_terms.any() || d_receive_image; }
 
     /// Makes u, and turns the stretch's z into y.
-    void apply(Stretch& stretch);
+    void apply(FrameStretch& stretch);
     /// [rx][tx], for StrongReturns.
     const cf32* const* inputs() const { return d_inputs.data(); }
 
@@ -51,7 +51,7 @@ private:
 
     cf32* response(size_t r, size_t path, size_t term);
     void add_terms(size_t r, size_t path, size_t block, cf32* sum);
-    void correct_received(Stretch& stretch, size_t r, Worker& worker);
+    void correct_received(FrameStretch& stretch, size_t r, Worker& worker);
 
     const FrontEndLayout& d_layout;
     ThreadPool& d_pool;

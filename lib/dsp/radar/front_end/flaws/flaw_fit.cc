@@ -76,7 +76,7 @@ FlawFit::Choice FlawFit::candidates() const
 const cf32* FlawFit::make_regressor(const Problem& problem, size_t r, size_t path, size_t term,
                                     Worker& worker)
 {
-    Stretch& stretch = problem.stretch;
+    FrameStretch& stretch = problem.stretch;
     cf32* regressor = worker.regressors[term * d_layout.tx + path];
     if (term == receive_image) {
         front_end_kernels::conjugate(stretch.received()[r], stretch.samples() + flaw::max_taps,
@@ -206,7 +206,8 @@ double FlawFit::solve(const Problem& problem, size_t r, size_t worker_index)
     return fall;
 }
 
-double FlawFit::improve(Stretch& stretch, const float* weights, const Rows<cf32>& weighted_error)
+double FlawFit::improve(FrameStretch& stretch, const float* weights,
+                        const Rows<cf32>& weighted_error)
 {
     const Problem problem{stretch, weights, weighted_error};
     const Choice tried = candidates();

@@ -19,7 +19,7 @@ public:
 
     /// One step, from the weights and w e. Returns the fall in the weighted error that it expects.
     /// The stretch's received samples are put back as they came, so the flaws must be applied anew.
-    double improve(Stretch& stretch, const float* weights, const Rows<cf32>& weighted_error);
+    double improve(FrameStretch& stretch, const float* weights, const Rows<cf32>& weighted_error);
 
 private:
     /// The receive image counts as one more term, with one path.
@@ -37,7 +37,7 @@ private:
         std::vector<cf64> taps;
     };
     struct Problem {
-        Stretch& stretch;
+        FrameStretch& stretch;
         const float* weights;
         const Rows<cf32>& weighted_error;
     };

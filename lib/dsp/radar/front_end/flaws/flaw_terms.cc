@@ -48,7 +48,7 @@ void FlawTerms::start(const SentSpectrum& spectrum)
     }
 }
 
-void FlawTerms::make(const Stretch& stretch, const flaw::Terms& terms)
+void FlawTerms::make(const FrameStretch& stretch, const flaw::Terms& terms)
 {
     d_pool.for_each(d_sources.size(), [&](size_t source, size_t worker) {
         for (size_t block = 0; block < stretch.blocks(); ++block) {
@@ -57,7 +57,7 @@ void FlawTerms::make(const Stretch& stretch, const flaw::Terms& terms)
     });
 }
 
-void FlawTerms::make_block(const Stretch& stretch, size_t antenna, size_t block,
+void FlawTerms::make_block(const FrameStretch& stretch, size_t antenna, size_t block,
                            const flaw::Terms& terms, Worker& worker)
 {
     namespace kernels = front_end_kernels;

@@ -39,7 +39,7 @@ constexpr Memory memory(size_t term)
 
 } // namespace flaw
 
-/// The spectra of those terms for a stretch, laid out as Stretch::sent().
+/// The spectra of those terms for a stretch, laid out as FrameStretch::sent().
 class FlawTerms
 {
 public:
@@ -50,7 +50,7 @@ public:
     void start(const SentSpectrum& spectrum);
     const std::vector<size_t>& sources() const { return d_sources; }
 
-    void make(const Stretch& stretch, const flaw::Terms& terms);
+    void make(const FrameStretch& stretch, const flaw::Terms& terms);
     const cf32* spectra(size_t antenna, size_t term) const
     {
         return d_spectra[antenna * flaw::count + term];
@@ -64,8 +64,8 @@ private:
         Rows<cf32> odd;
     };
 
-    void make_block(const Stretch& stretch, size_t antenna, size_t block, const flaw::Terms& terms,
-                    Worker& worker);
+    void make_block(const FrameStretch& stretch, size_t antenna, size_t block,
+                    const flaw::Terms& terms, Worker& worker);
 
     const FrontEndLayout& d_layout;
     ThreadPool& d_pool;

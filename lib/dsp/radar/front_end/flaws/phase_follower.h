@@ -1,7 +1,7 @@
 #pragma once
 
+#include "dsp/math/rows.h"
 #include "dsp/radar/front_end/samples/kernels.h"
-#include "dsp/radar/front_end/samples/rows.h"
 
 namespace gr::otfs_isac::dsp {
 

@@ -1,6 +1,6 @@
 #pragma once
 
-#include "dsp/radar/front_end/samples/rows.h"
+#include "dsp/math/rows.h"
 
 namespace gr::otfs_isac::dsp {
 

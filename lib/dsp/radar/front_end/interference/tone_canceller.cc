@@ -31,7 +31,8 @@ void ToneCanceller::make_carrier(const Tone& tone, size_t samples, cf32* carrier
                     tone.frequency, carrier, samples);
 }
 
-void ToneCanceller::add(const Tone& tone, const cf32* carrier, double sign, Stretch& stretch) const
+void ToneCanceller::add(const Tone& tone, const cf32* carrier, double sign,
+                        FrameStretch& stretch) const
 {
     std::array<cf32, max_antennas> weights;
     for (size_t r = 0; r < d_layout.rx; ++r) {
@@ -41,7 +42,7 @@ void ToneCanceller::add(const Tone& tone, const cf32* carrier, double sign, Stre
                  stretch.samples(), true);
 }
 
-void ToneCanceller::subtract(Stretch& stretch)
+void ToneCanceller::subtract(FrameStretch& stretch)
 {
     for (size_t index = 0; index < d_state.count; ++index) {
         Tone& tone = d_state.tones[index];
@@ -159,7 +160,7 @@ bool ToneCanceller::is_apart(const Tone& tone, size_t others, size_t samples) co
                         });
 }
 
-double ToneCanceller::refine(Stretch& stretch, const float* weights,
+double ToneCanceller::refine(FrameStretch& stretch, const float* weights,
                              const Rows<cf32>& weighted_error,
                              const std::vector<double>& new_frequencies, double noise)
 {

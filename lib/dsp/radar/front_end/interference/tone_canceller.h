@@ -1,6 +1,6 @@
 #pragma once
 
-#include "dsp/radar/front_end/samples/stretch.h"
+#include "dsp/radar/front_end/samples/frame_stretch.h"
 #include "dsp/radar/model/array_model.h"
 
 #include <array>
@@ -24,10 +24,10 @@ public:
     size_t count() const { return d_state.count; }
 
     /// Carries the tones on to this stretch, and subtracts them from what it received.
-    void subtract(Stretch& stretch);
+    void subtract(FrameStretch& stretch);
     /// Fits the known tones and these new ones to w e, and corrects what was subtracted. `noise` is
     /// the error's power over all receivers. Returns the power of the correction.
-    double refine(Stretch& stretch, const float* weights, const Rows<cf32>& weighted_error,
+    double refine(FrameStretch& stretch, const float* weights, const Rows<cf32>& weighted_error,
                   const std::vector<double>& new_frequencies, double noise);
 
     void mark() { d_marked = d_state; }
@@ -49,7 +49,7 @@ private:
     };
 
     void make_carrier(const Tone& tone, size_t samples, cf32* carrier) const;
-    void add(const Tone& tone, const cf32* carrier, double sign, Stretch& stretch) const;
+    void add(const Tone& tone, const cf32* carrier, double sign, FrameStretch& stretch) const;
     void cut_segments(const float* weights, size_t samples);
     void demodulate(const Tone& tone, const cf32* carrier, const Rows<cf32>& weighted_error,
                     size_t samples);

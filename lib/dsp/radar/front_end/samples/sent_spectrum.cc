@@ -27,7 +27,7 @@ SentSpectrum::SentSpectrum(const FrontEndLayout& layout, size_t workers)
     }
 }
 
-void SentSpectrum::covariance(const Stretch& stretch, std::vector<cf64>& out) const
+void SentSpectrum::covariance(const FrameStretch& stretch, std::vector<cf64>& out) const
 {
     const size_t tx = d_layout.tx;
     for (size_t pair = 0; pair < tx * tx; ++pair) {
@@ -37,7 +37,7 @@ void SentSpectrum::covariance(const Stretch& stretch, std::vector<cf64>& out) co
     }
 }
 
-void SentSpectrum::measure(const Stretch& stretch)
+void SentSpectrum::measure(const FrameStretch& stretch)
 {
     const size_t tx = d_layout.tx;
     const size_t bins = d_layout.bins;
@@ -108,7 +108,7 @@ bool SentSpectrum::is_one_beam() const
     return d_layout.tx > 1 && shared > one_beam_coherence * total;
 }
 
-bool SentSpectrum::describes(const Stretch& stretch)
+bool SentSpectrum::describes(const FrameStretch& stretch)
 {
     covariance(stretch, d_matrix);
     cf64 product = 0;

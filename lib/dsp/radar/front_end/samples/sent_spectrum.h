@@ -1,6 +1,6 @@
 #pragma once
 
-#include "dsp/radar/front_end/samples/stretch.h"
+#include "dsp/radar/front_end/samples/frame_stretch.h"
 
 namespace gr::otfs_isac::dsp {
 
@@ -18,7 +18,7 @@ public:
 
     SentSpectrum(const FrontEndLayout& layout, size_t workers);
 
-    void measure(const Stretch& stretch);
+    void measure(const FrameStretch& stretch);
 
     /// [bin], real. It sums to the antenna's power.
     const float* density(size_t antenna) const { return d_densities[antenna]; }
@@ -27,7 +27,7 @@ public:
     /// Whether all antennas send one signal, as they do in track mode.
     bool is_one_beam() const;
     /// Whether the antennas' powers and phases in this stretch are still those that were measured.
-    bool describes(const Stretch& stretch);
+    bool describes(const FrameStretch& stretch);
 
     /// Both are [tx][lag], and may be the same.
     void precondition(Inverse inverse, const cf32* gradient, cf32* out, size_t worker);
@@ -38,7 +38,7 @@ private:
         Rows<cf32> spectra; ///< [tx], and one for a sum
     };
 
-    void covariance(const Stretch& stretch, std::vector<cf64>& out) const;
+    void covariance(const FrameStretch& stretch, std::vector<cf64>& out) const;
     void invert(Inverse inverse, double ridge);
 
     const FrontEndLayout& d_layout;

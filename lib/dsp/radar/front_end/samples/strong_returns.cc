@@ -61,7 +61,7 @@ void StrongReturns::filter(const cf32* const* responses, const cf32* const* inpu
     }
 }
 
-void StrongReturns::predict(const Stretch& stretch, const cf32* const* inputs)
+void StrongReturns::predict(const FrameStretch& stretch, const cf32* const* inputs)
 {
     d_stretch = &stretch;
     d_inputs = inputs;

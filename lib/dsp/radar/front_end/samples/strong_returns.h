@@ -30,8 +30,8 @@ public:
     /// Until release(), fits move only the taps within `reach` of this one.
     void confine(size_t tap, size_t reach);
     void release() { confine(0, d_layout.lags); }
-    /// `inputs` is [rx][tx], laid out as Stretch::sent(), and is used until the next call.
-    void predict(const Stretch& stretch, const cf32* const* inputs);
+    /// `inputs` is [rx][tx], laid out as FrameStretch::sent(), and is used until the next call.
+    void predict(const FrameStretch& stretch, const cf32* const* inputs);
     /// [rx][sample].
     Rows<cf32>& prediction() { return d_prediction; }
 
@@ -88,7 +88,7 @@ private:
     std::vector<float> d_free;  ///< [tx][lag]: 1 for the taps that may move, or else 0
     std::vector<double> d_falls;
     std::vector<Worker> d_workers;
-    const Stretch* d_stretch = nullptr;
+    const FrameStretch* d_stretch = nullptr;
     const cf32* const* d_inputs = nullptr;
 };
 

@@ -1,4 +1,4 @@
-#include "dsp/radar/front_end/samples/stretch.h"
+#include "dsp/radar/front_end/samples/frame_stretch.h"
 
 #include "dsp/math/kernels/vectors.h"
 
@@ -25,14 +25,14 @@ void clear_damage(cf32* first, cf32* last)
 
 } // namespace
 
-Stretch::Stretch(const FrontEndLayout& layout, ThreadPool& pool)
+FrameStretch::FrameStretch(const FrontEndLayout& layout, ThreadPool& pool)
     : d_layout(layout), d_pool(pool), d_ffts(pool.size(), Fft(layout.bins)),
       d_sent(layout.tx, layout.max_blocks() * layout.bins),
       d_received(layout.rx, layout.max_samples())
 {
 }
 
-void Stretch::load(const RawFrame* frames, size_t count, const Framing& framing)
+void FrameStretch::load(const RawFrame* frames, size_t count, const Framing& framing)
 {
     d_frames = frames;
     d_count = count;
@@ -47,7 +47,7 @@ void Stretch::load(const RawFrame* frames, size_t count, const Framing& framing)
     reload_received();
 }
 
-void Stretch::reload_received()
+void FrameStretch::reload_received()
 {
     for (size_t r = 0; r < d_layout.rx; ++r) {
         for (size_t frame = 0; frame < d_count; ++frame) {
@@ -58,12 +58,12 @@ void Stretch::reload_received()
     }
 }
 
-double Stretch::centre() const
+double FrameStretch::centre() const
 {
     return double(d_frames[0].place * d_layout.frame_samples) + double(samples()) / 2;
 }
 
-void Stretch::gather(size_t antenna, size_t block, float scale, cf32* out) const
+void FrameStretch::gather(size_t antenna, size_t block, float scale, cf32* out) const
 {
     const auto bins = ptrdiff_t(d_layout.bins);
     const auto frame = ptrdiff_t(d_layout.frame_samples);
@@ -78,18 +78,18 @@ void Stretch::gather(size_t antenna, size_t block, float scale, cf32* out) const
     clear_damage(out + std::clamp<ptrdiff_t>(frame - start, 0, count), out + count);
 }
 
-size_t Stretch::first_sample(size_t block) const
+size_t FrameStretch::first_sample(size_t block) const
 {
     return block / d_layout.blocks_per_frame * d_layout.frame_samples +
            block % d_layout.blocks_per_frame * d_layout.hop;
 }
 
-size_t Stretch::block_samples(size_t block) const
+size_t FrameStretch::block_samples(size_t block) const
 {
     return first_sample(block + 1) - first_sample(block);
 }
 
-void Stretch::synthesise(size_t block, cf32* spectrum, Fft& fft, cf32* samples) const
+void FrameStretch::synthesise(size_t block, cf32* spectrum, Fft& fft, cf32* samples) const
 {
     fft.inverse(spectrum, spectrum);
     std::copy_n(spectrum + d_layout.lags, block_samples(block), samples + first_sample(block));
@@ -98,7 +98,7 @@ void Stretch::synthesise(size_t block, cf32* spectrum, Fft& fft, cf32* samples) 
     }
 }
 
-void Stretch::analyse(size_t block, const cf32* samples, Fft& fft, cf32* spectrum) const
+void FrameStretch::analyse(size_t block, const cf32* samples, Fft& fft, cf32* spectrum) const
 {
     const size_t count = block_samples(block);
     std::fill_n(spectrum, d_layout.lags, cf32());

@@ -1,9 +1,9 @@
 #pragma once
 
 #include "dsp/math/fft.h"
+#include "dsp/math/rows.h"
 #include "dsp/math/thread_pool.h"
 #include "dsp/radar/front_end/samples/layout.h"
-#include "dsp/radar/front_end/samples/rows.h"
 
 namespace gr::otfs_isac::dsp {
 
@@ -19,7 +19,7 @@ struct RawFrame {
 
 /// A few frames in a row, at a scale near 1: what was received as samples, and what was sent as the
 /// spectra of overlapping blocks.
-class Stretch
+class FrameStretch
 {
 public:
     /// What stays fixed from one learning to the next.
@@ -29,7 +29,7 @@ public:
         ptrdiff_t shift_samples = 0; ///< Of the filters' lags
     };
 
-    Stretch(const FrontEndLayout& layout, ThreadPool& pool);
+    FrameStretch(const FrontEndLayout& layout, ThreadPool& pool);
 
     /// At most layout.learning_frames, which must stay valid until the next call.
     void load(const RawFrame* frames, size_t count, const Framing& framing);
