@@ -1,8 +1,8 @@
 #pragma once
 
 #include "dsp/radar/model/array_model.h"
-#include "dsp/radar/sounding/moving_fit.h"
-#include "dsp/radar/sounding/static_fit.h"
+#include "dsp/radar/sounding/fits/moving_fit.h"
+#include "dsp/radar/sounding/fits/static_fit.h"
 
 namespace gr::otfs_isac::dsp {
 

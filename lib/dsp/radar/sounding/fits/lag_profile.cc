@@ -1,4 +1,4 @@
-#include "dsp/radar/sounding/lag_profile.h"
+#include "dsp/radar/sounding/fits/lag_profile.h"
 
 #include "dsp/math/kernels/vectors.h"
 

@@ -1,4 +1,4 @@
-#include "dsp/radar/sounding/moving_fit.h"
+#include "dsp/radar/sounding/fits/moving_fit.h"
 
 #include "dsp/math/kernels/vectors.h"
 

@@ -1,4 +1,4 @@
-#include "dsp/radar/sounding/doppler_gate.h"
+#include "dsp/radar/sounding/fits/doppler_gate.h"
 
 #include "dsp/math/kernels/vectors.h"
 

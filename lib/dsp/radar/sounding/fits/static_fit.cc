@@ -1,4 +1,4 @@
-#include "dsp/radar/sounding/static_fit.h"
+#include "dsp/radar/sounding/fits/static_fit.h"
 
 #include "dsp/math/kernels/vectors.h"
 

@@ -1,9 +1,9 @@
 #pragma once
 
-#include "dsp/radar/sounding/doppler_gate.h"
+#include "dsp/radar/sounding/fits/doppler_gate.h"
+#include "dsp/radar/sounding/fits/lag_profile.h"
+#include "dsp/radar/sounding/fits/static_fit.h"
 #include "dsp/radar/sounding/illumination.h"
-#include "dsp/radar/sounding/lag_profile.h"
-#include "dsp/radar/sounding/static_fit.h"
 
 namespace gr::otfs_isac::dsp {
 
