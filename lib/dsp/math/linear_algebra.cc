@@ -62,6 +62,19 @@ bool solve_positive_definite(cf64* matrix, cf64* vector, size_t size)
     return solve(matrix, vector, size);
 }
 
+bool factor_positive_definite(double* matrix, size_t size)
+{
+    Eigen::Map<Matrix<double>> view(matrix, size, size);
+    return FactorsInPlace<double>(view).info() == Eigen::Success;
+}
+
+void solve_factored(const double* factor, double* vector, size_t size)
+{
+    const Eigen::Map<const Matrix<double>> view(factor, size, size);
+    view.triangularView<Eigen::Lower>().solveInPlace(VectorView<double>(vector, size));
+    view.transpose().triangularView<Eigen::Upper>().solveInPlace(VectorView<double>(vector, size));
+}
+
 void eigenvectors(double* matrix, double* values, size_t size)
 {
     require(size <= max_eigenvectors, "too many rows for eigenvectors()");

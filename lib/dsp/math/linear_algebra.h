@@ -16,6 +16,10 @@ bool invert_positive_definite(cf64* matrix, size_t size);
 bool solve_positive_definite(double* matrix, double* vector, size_t size);
 bool solve_positive_definite(cf64* matrix, cf64* vector, size_t size);
 
+/// The same in two parts, for many vectors. The first replaces the matrix with Cholesky's factor.
+bool factor_positive_definite(double* matrix, size_t size);
+void solve_factored(const double* factor, double* vector, size_t size);
+
 inline constexpr size_t max_eigenvectors = 48;
 /// Replaces a matrix of at most max_eigenvectors rows with its eigenvectors, one after another.
 /// The values fall.
