@@ -28,7 +28,7 @@ templates:
     ${gui_hint() % 'self.{}.widget'.format(id)}
 
 documentation: |-
-  Overflows, underflows, lost frames, clipping, backlog and processor load from the radio's `health`. From the radar's `reports`: the leakage over the floor, how much was cancelled, and the share of time and band lost to interference.
+  Overflows, underflows, lost frames, clipping, backlog and processor load from the radio's `health`. From the radar's `reports`: the leakage over the floor, how much was cancelled, the share of time and band lost to interference, and the newest warnings.
 
   It draws ten times a second and drops older messages, so it never holds up the flowgraph.
 

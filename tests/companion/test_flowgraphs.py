@@ -66,7 +66,11 @@ def test_a_simulated_flowgraph_takes_another_preset(compiled, started, redraw_un
 
 
 def test_the_loopback_finds_the_targets_and_carries_packets(compiled, started, redraw_until):
-    top, reports, packets = compiled("otfs_loopback")(), blocks.message_debug(), blocks.message_debug()
+    top, reports, packets = (
+        compiled("otfs_loopback")(),
+        blocks.message_debug(),
+        blocks.message_debug(),
+    )
     top.msg_connect(top.radar, "reports", reports, "store")
     top.msg_connect(top.receiver, "packets", packets, "store")
     started(top)

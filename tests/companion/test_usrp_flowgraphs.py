@@ -19,19 +19,23 @@ def flowgraph(compiled, started, tmp_path):
 
 
 def test_the_transceiver_flowgraph_runs(redraw_until, flowgraph):
-    top = flowgraph("usrp_transceiver", simulate=1, port=0)
+    unaligned = {"radar.loop_delay_samples": 0, "scene.leakage_db": 25, "radar.remove_static": True}
+    top = flowgraph("usrp_transceiver", unaligned, simulate=1, port=0)
     top.set_tx_gain(3)
     top.set_threshold(8)
     top.set_rho(0.9)
     redraw_until(lambda: top.plan_display.widget._drawn)
     redraw_until(lambda: "overflows" in top.health_display.widget.text())
+    assert top.plan_display.widget._tracks[0]["range_m"] == pytest.approx(5000, abs=400)
     assert top.usrp.gains_db()["tx"][1] == 3
     assert top.spectrogram_display.widget.image.image.max() > 20
 
 
 def test_the_calibration_flowgraph_writes_a_file(redraw_until, flowgraph, tmp_path):
     path, still = tmp_path / "unit.json", {"scene.targets.0.velocity_mps": 0}
-    top = flowgraph("usrp_calibration", still, simulate=1, output=str(path), range_m=5000, angle_deg=20)
+    top = flowgraph(
+        "usrp_calibration", still, simulate=1, output=str(path), range_m=5000, angle_deg=20
+    )
     top.set_rx_gain(12)
     top.set_reference(True)
     redraw_until(path.exists)
@@ -46,9 +50,7 @@ def test_the_recording_flowgraph_can_be_replayed(redraw_until, flowgraph, tmp_pa
     assert '"snr_db"' in cli("radar", "run").stdout
 
 
-def test_the_link_receiver_flowgraph_delivers_datagrams(
-    redraw_until, flowgraph, monkeypatch
-):
+def test_the_link_receiver_flowgraph_delivers_datagrams(redraw_until, flowgraph, monkeypatch):
     transmitter = Transmitter(config := slow_config())
     transmitter.send(b"over the air")
     scene = {"scene.paths": [{"snr_db": 20}], "scene.carrier_offset_hz": 700}

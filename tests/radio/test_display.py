@@ -1,5 +1,6 @@
 """The panels and the window, drawn off screen."""
 
+import re
 import time
 
 import numpy as np
@@ -88,6 +89,26 @@ def test_a_malformed_message_leaves_the_window_running(application, slow_config)
     display = blocks.health_display(slow_config)
     deliver(display, "health", [pmt.intern("nonsense")])
     assert display.widget.text() == "waiting for the radio"
+
+
+def test_the_health_line_gives_the_front_end_and_the_warnings(application, slow_config):
+    display = blocks.health_display(slow_config)
+    front_end = {"leakage_db": 54.6, "cancelled_db": 21.2, "time_lost": 0.104, "band_lost": 0.02}
+    deliver(display, "reports", [to_pmt({"front_end": front_end, "warnings": ["rx <b> is dead"]})])
+    shown = re.sub("<.*?>", "", display.widget.text())
+    assert "floor 55 dB" in shown and "cancelled 21 dB" in shown and "rx &lt;b&gt; is dead" in shown
+    assert "interference 10%" in shown and "band lost 2%" in shown
+    display.widget.show_report({"front_end": front_end, "warnings": []})
+    assert "dead" not in display.widget.text()
+
+
+def test_the_map_rings_objects_and_dots_their_parts(application, slow_config):
+    display = blocks.map_display(slow_config)
+    parts = [{"range_m": 40.0, "velocity_mps": speed, "angle_deg": 0.0} for speed in (1.0, 2.0)]
+    report = {"detections": parts, "objects": [parts[0] | {"velocity_mps": 1.25}]}
+    deliver(display, "reports", [to_pmt(report)])
+    assert np.ravel(display.widget._marks.getData()).tolist() == [40, 1.25]
+    assert np.ravel(display.widget._parts.getData()).tolist() == [40, 40, 1, 2]
 
 
 def test_the_window_fills_and_its_controls_act(application, slow_config):

@@ -64,6 +64,16 @@ def connect(flowgraph: Any, config: Config, source: tuple[Any, str], sink: tuple
         flowgraph.connect((block, output), (target, first + index))
 
 
+def zero_range(source: Any, calibration: str) -> dict[str, str]:
+    """Overrides for a radio: this calibration file, or the configuration's own file or loop delay,
+    or else the leakage. With none of them, the radio's delay puts the whole scene out of range."""
+    if calibration:
+        return {"radar.calibration": calibration}
+    radar = load_config(source).radar
+    is_given = radar.calibration or radar.loop_delay_samples
+    return {} if is_given else {"radar.loop_delay_samples": "auto"}
+
+
 def _changed_keys(present: Config, wanted: Config) -> Iterator[str]:
     for name in section_types():
         before, after = getattr(present, name), getattr(wanted, name)

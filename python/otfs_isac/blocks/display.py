@@ -70,7 +70,7 @@ class _Display(gr.hier_block2):
 
 
 class map_display(_Display):
-    """The range-velocity map. Ports: the radar's `map`, and its `reports` to ring detections."""
+    """The range-velocity map. Ports: the radar's `map`, and its `reports` to ring objects."""
 
     def __init__(self, config: Config) -> None:
         super().__init__("otfs_map_display", MapPanel(config))
@@ -79,7 +79,7 @@ class map_display(_Display):
 
 
 class plan_display(_Display):
-    """Detections and tracks from above. Port: `reports`."""
+    """Objects and tracks from above. Port: `reports`."""
 
     def __init__(self, config: Config) -> None:
         super().__init__("otfs_plan_display", PlanPanel(config))
@@ -115,7 +115,7 @@ class link_display(_Display):
 
 class health_display(_Display):
     """Overflows, lost frames, clipping and load from the radio's `health`, and under them the
-    leakage, the cancellation and the interference from the radar's `reports`."""
+    leakage, the cancellation, the interference and the warnings from the radar's `reports`."""
 
     def __init__(self, config: Config) -> None:
         super().__init__("otfs_health_display", HealthLine())

@@ -1,5 +1,6 @@
 """The link's constellation and statistics, and the radio's health."""
 
+import html
 import math
 from collections.abc import Mapping
 from typing import Any
@@ -7,13 +8,14 @@ from typing import Any
 import numpy as np
 import pyqtgraph as pg
 from numpy.typing import NDArray
-from PyQt5 import QtWidgets
+from PyQt5 import QtCore, QtWidgets
 
 from .style import BACKGROUND, BAD, FAINT, GOOD, POINTS, TEXT, Panel
 
 _MOST_SYMBOLS = 1500
 _BUSY_LOAD = 0.9
 _HEALTH_WIDTH = 960
+_HEALTH_LINES = 4  # The radio, the front end, and two for warnings
 # Each is shown in red above its last entry.
 _FRONT_END_FIGURES = (
     ("leakage over the floor", "leakage_db", ".0f", " dB", math.inf),
@@ -45,6 +47,7 @@ class LinkPanel(Panel):
 
     def show_statistics(self, statistics: Mapping[str, Any]) -> None:
         lines = [f"{statistics['modulation']} {statistics['code_rate']}, {statistics['mode']}"]
+        lines += [f"{statistics['code']} code"] if "code" in statistics else []
         for label, name, unit in (
             ("SNR", "snr_db", "dB"),
             ("EVM", "evm_db", "dB"),
@@ -55,6 +58,8 @@ class LinkPanel(Panel):
         lines.append(f"paths {len(statistics['paths'])}")
         lines.append(f"frames good {statistics['frames_ok']}")
         lines.append(f"frames lost {statistics['frames_lost']}")
+        if dropped := statistics.get("frames_dropped"):
+            lines.append(f"frames dropped {dropped}")
         self._text.setText("\n".join(lines))
 
     def show_silence(self) -> None:
@@ -67,21 +72,32 @@ class HealthLine(QtWidgets.QLabel):
         super().__init__("waiting for the radio")
         self.setStyleSheet(f"background: {BACKGROUND}; color: {TEXT}; padding: 6px;")
         self.setSizePolicy(QtWidgets.QSizePolicy.Ignored, QtWidgets.QSizePolicy.Fixed)
-        self.setMinimumSize(_HEALTH_WIDTH, 2 * self.fontMetrics().lineSpacing() + 14)
-        self._radio, self._front_end = list[str](), list[str]()
+        self.setMinimumWidth(_HEALTH_WIDTH)
+        self.setFixedHeight(_HEALTH_LINES * self.fontMetrics().lineSpacing() + 20)
+        self.setAlignment(QtCore.Qt.AlignTop)
+        self.setWordWrap(True)
+        self._radio, self._front_end, self._warnings = list[str](), list[str](), list[str]()
+
+    def hasHeightForWidth(self) -> bool:
+        return (
+            False  # Or Companion's window would give every panel its preferred height, and scroll.
+        )
 
     def show_report(self, report: Mapping[str, Any]) -> None:
-        """What the radar's front end says of the leakage and of interference."""
+        """What the radar's front end says of the leakage and of interference, and any warnings."""
         status = report.get("front_end") or {}
         self._front_end = [
             _field(name, f"{status[key]:z{form}}{unit}", status[key] > most)
             for name, key, form, unit, most in _FRONT_END_FIGURES
             if status.get(key) is not None
         ]
+        warnings = [html.escape(text) for text in report.get("warnings") or ()]
+        self._warnings = [f'<span style="color: {BAD}">{text}</span>' for text in warnings]
+        self.setToolTip("".join(f"<p>{text}</p>" for text in warnings))
         self._redraw()
 
     def _redraw(self) -> None:
-        rows = filter(None, (self._radio, self._front_end))
+        rows = filter(None, (self._radio, self._front_end, self._warnings))
         self.setText("<br>".join(" &nbsp;·&nbsp; ".join(fields) for fields in rows) or self.text())
 
     def show_health(self, health: Mapping[str, Any]) -> None:

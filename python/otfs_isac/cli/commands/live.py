@@ -135,7 +135,8 @@ def command(
             if reference.is_cable and not simulate:
                 instruct("Connect the antennas")
         elif calibration is None:
-            warn("no calibration, so ranges and angles will be wrong: see `otfs-isac calibrate`.")
+            wrong = "angles" if config.radar.follows_delay else "ranges and angles"
+            warn(f"no calibration, so {wrong} will be wrong: see `otfs-isac calibrate`.")
         elif config.radio.loses_phases:
             warn(
                 f"the {config.radio.model}'s phases change at every start, so a file cannot give "
