@@ -1,6 +1,8 @@
 """The measurements behind docs/usrp.md, all on the simulated radio.
 
-python -m gnuradio.otfs_isac.evaluate.radio presets | faults [PRESET...] | endurance [SECONDS]
+python -m gnuradio.otfs_isac.evaluate.radio presets
+python -m gnuradio.otfs_isac.evaluate.radio faults PRESET [COUNT [UNIT]]
+python -m gnuradio.otfs_isac.evaluate.radio endurance [SECONDS]
 """
 
 import resource
@@ -29,7 +31,6 @@ _TWO_POINTS = [
     {"range_m": 24, "velocity_mps": 1.2, "angle_deg": 20, "snr_db": -20},
     {"range_m": 9, "velocity_mps": -1.5, "angle_deg": -25, "snr_db": -15},
 ]
-_FAULTS = 100
 
 
 def slow_config() -> Config:
@@ -154,43 +155,42 @@ def _presets() -> None:
         print(f"{preset}: {cells:.3f}, {degrees:.2f}, {extra}; {right_without} of {len(errors)}")
 
 
-def _faults(presets: list[str]) -> None:
-    for preset in presets or _PRESETS:
-        steady = _room(preset)
-        # An RFNoC radio is away for longer, so it gets fewer a second.
-        overflows, underflows = (12, 12) if preset == "b210" else (8, 3)
-        config = steady.changed(
-            {
-                "radio.simulated_overflows_per_s": overflows,
-                "radio.simulated_underflows_per_s": underflows,
-            }
-        )
-        brief = steady.changed({"radio.fault_wait_s": 0.002})
-        calibration = calibrated(*opened(brief), brief)
-        top, device = opened(config)
+def _faults(preset: str, count: int = 100, unit: int = 1) -> None:
+    steady = _room(preset).changed({"radio.simulated_seed": unit})
+    # An RFNoC radio is away for longer, so it gets fewer a second.
+    overflows, underflows = (12, 12) if preset == "b210" else (8, 3)
+    config = steady.changed(
+        {
+            "radio.simulated_overflows_per_s": overflows,
+            "radio.simulated_underflows_per_s": underflows,
+        }
+    )
+    brief = steady.changed({"radio.fault_wait_s": 0.002})
+    calibration = calibrated(*opened(brief), brief)
+    top, device = opened(config)
 
-        def end_after_enough(health: dict[str, Any], device: radio = device) -> None:
-            if health["overflows"] + health["underflows"] >= _FAULTS:
-                device.end_streams()
+    def end_after_enough(health: dict[str, Any]) -> None:
+        if health["overflows"] + health["underflows"] >= count:
+            device.end_streams()
 
-        reports = list(follow(LiveRun(top, device, config, calibration), end_after_enough))
-        print(preset, summary(device.health(), len(reports), sum(r["frames"] for r in reports)))
-        assert device.simulator
-        silences_s = [
-            fault.samples / config.waveform.sample_rate_hz
-            for fault in device.simulator.device.history()
-            if fault.fault == Fault.underflow
-        ]
-        median_s, longest_s = np.median(silences_s), max(silences_s)
-        print(f"  silent after an underflow: {median_s:.3f} s, at most {longest_s:.3f}")
-        for report in reports:
-            if not is_right(config, report):
-                print(
-                    f"  frame {report['frame']}, {report['frames']} frames:",
-                    f"{len(report['detections'])} detections, errors",
-                    np.round(placement_errors(config, report), 2).tolist(),
-                    *report["warnings"],
-                )
+    reports = list(follow(LiveRun(top, device, config, calibration), end_after_enough))
+    print(preset, summary(device.health(), len(reports), sum(r["frames"] for r in reports)))
+    assert device.simulator
+    silences_s = [
+        fault.samples / config.waveform.sample_rate_hz
+        for fault in device.simulator.device.history()
+        if fault.fault == Fault.underflow
+    ]
+    median_s, longest_s = np.median(silences_s), max(silences_s)
+    print(f"  silent after an underflow: {median_s:.3f} s, at most {longest_s:.3f}")
+    for report in reports:
+        if not is_right(config, report):
+            print(
+                f"  frame {report['frame']}, {report['frames']} frames:",
+                f"{len(report['detections'])} detections, errors",
+                np.round(placement_errors(config, report), 2).tolist(),
+                *report["warnings"],
+            )
 
 
 def _endurance(duration_s: float) -> None:
@@ -222,8 +222,8 @@ if __name__ == "__main__":
     match sys.argv[1:]:
         case ["presets"]:
             _presets()
-        case ["faults", *names]:
-            _faults(names)
+        case ["faults", preset, *numbers]:
+            _faults(preset, *map(int, numbers))
         case ["endurance", *seconds]:
             _endurance(float(seconds[0]) if seconds else 600)
         case _:
