@@ -33,12 +33,34 @@ FrameCleaner::FrameCleaner(const FrontEndLayout& layout, ReceivedModel& model, F
 {
 }
 
+void FrameCleaner::start_dwell()
+{
+    d_steps.start_dwell();
+    d_break.reset();
+}
+
 void FrameCleaner::start(double level)
 {
     d_floor = level;
     d_last_place.reset();
     d_lost_in_a_row = 0;
-    d_steps.lose_track();
+    if (!d_break || !(d_break->framing == d_model.framing)) {
+        d_break.reset();
+        d_steps.expect(Motion::change_over_error * level);
+    }
+}
+
+bool FrameCleaner::is_beyond_scale(const RawFrame* frames, size_t count) const
+{
+    return std::any_of(frames, frames + count, [&](const RawFrame& frame) {
+        return frame.tx_peak * d_model.framing.tx_scale > greatest_peak ||
+               frame.rx_peak * d_model.framing.rx_scale > greatest_peak;
+    });
+}
+
+double FrameCleaner::periods_since(size_t earlier_place, size_t place) const
+{
+    return std::max(1.0, double(place - earlier_place) / double(d_layout.group_frames));
 }
 
 bool FrameCleaner::is_calm(double level)
@@ -61,12 +83,16 @@ double FrameCleaner::converge(double level)
     return level;
 }
 
+bool FrameCleaner::is_step(double periods)
+{
+    return d_steps.is_step(periods, (calm_ratio - 1) * d_floor);
+}
+
 // Descent is slow at the band's edges and outside it, so after a step the fit starts again from the
 // old filters times the step's factors.
 bool FrameCleaner::settle_step(double periods, double& level)
 {
-    const auto is_step = [&] { return d_steps.is_step(periods, (calm_ratio - 1) * d_floor); };
-    if (!is_step() || !d_model.spectrum.describes(d_model.stretch)) {
+    if (!is_step(periods) || !d_model.spectrum.describes(d_model.stretch)) {
         return false;
     }
     for (int round = 0; round < step_rounds; ++round) {
@@ -76,11 +102,44 @@ bool FrameCleaner::settle_step(double periods, double& level)
         d_model.explain();
         level = converge(d_model.compare());
         d_steps.measure(d_model.returns);
-        if (!is_step()) {
+        if (!is_step(periods)) {
             return false;
         }
     }
     return true;
+}
+
+// A step that broke the last model, as one in an amplifier's drive does, is measured under the new.
+void FrameCleaner::follow_gain(size_t place, bool stepped)
+{
+    if (d_break) {
+        d_model.returns.swap_mark();
+        d_steps.measure(d_model.returns);
+        stepped = is_step(periods_since(d_break->place, place));
+        d_break.reset();
+    }
+    if (stepped) {
+        d_steps.undo();
+        d_meter.add_gain_step();
+    } else if (d_last_place) {
+        d_steps.note_motion(periods_since(*d_last_place, place));
+    }
+}
+
+// Returns the level that the samples were held against.
+double FrameCleaner::weigh_bursts(double level, double change)
+{
+    // The first frames may be the very ones that were learnt from, and then show no change.
+    const double motion =
+        d_last_place ? motion_share * change : (greatest_motion_levels - 1) * d_floor;
+    double reference = std::min(d_floor + motion, greatest_motion_levels * level);
+    // What the filters cannot follow of a fast mover is in the floor, and a new beam may put the
+    // power of all the antennas on it.
+    if (!d_model.spectrum.describes(d_model.stretch)) {
+        reference *= double(d_layout.tx);
+    }
+    d_model.weigh(reference);
+    return reference;
 }
 
 // A burst raises the level and leaves the filters alone. Another beam or gain changes both.
@@ -92,22 +151,19 @@ bool FrameCleaner::no_longer_holds(double level, double change) const
 
 FrameCleaner::Outcome FrameCleaner::clean(const RawFrame* frames, size_t count, bool may_relearn)
 {
-    if (std::any_of(frames, frames + count, [&](const RawFrame& frame) {
-            return frame.tx_peak * d_model.framing.tx_scale > greatest_peak ||
-                   frame.rx_peak * d_model.framing.rx_scale > greatest_peak;
-        })) {
+    if (is_beyond_scale(frames, count)) {
         d_meter.add_untouched(count);
         return Outcome::untouched;
     }
     Residual& residual = d_model.residual;
     d_model.load(frames, count);
     double level = d_model.compare();
-    const size_t frames_since = d_last_place ? frames[0].place - *d_last_place : 0;
-    if (is_calm(level) && level < calm_ratio * d_floor) {
+    const size_t place = frames[0].place;
+    if (!d_break && is_calm(level) && level < calm_ratio * d_floor) {
         if (d_last_place) {
             d_steps.note_calm();
         }
-        d_last_place = frames[0].place;
+        d_last_place = place;
         d_lost_in_a_row = 0;
         d_meter.add_untouched(count);
         return Outcome::untouched;
@@ -117,22 +173,15 @@ FrameCleaner::Outcome FrameCleaner::clean(const RawFrame* frames, size_t count, 
     d_model.tones.mark();
     level = converge(level);
     const double change = d_steps.measure(d_model.returns);
-    const double periods = std::max(1.0, double(frames_since) / double(d_layout.group_frames));
-    const bool stepped = settle_step(periods, level);
-    // The first frames may be the very ones that were learnt from, and then show no change.
-    const double motion =
-        d_last_place ? motion_share * change : (greatest_motion_levels - 1) * d_floor;
-    const double reference = std::min(d_floor + motion, greatest_motion_levels * level);
-    d_model.weigh(reference);
+    const bool stepped = d_last_place && settle_step(periods_since(*d_last_place, place), level);
+    const double reference = weigh_bursts(level, change);
     const bool lost = !(residual.bursts().kept() >= least_kept);
     d_lost_in_a_row = lost ? d_lost_in_a_row + count : 0;
-    if (!lost && stepped) {
-        d_steps.undo();
-        d_meter.add_gain_step();
-    } else if (!lost && d_last_place) {
-        d_steps.note_motion(periods);
-    }
     if (may_relearn && (d_last_place || lost) && no_longer_holds(level, change)) {
+        if (d_last_place && d_model.spectrum.describes(d_model.stretch)) {
+            d_break = Break{*d_last_place, d_model.framing};
+            d_model.returns.swap_mark();
+        }
         return Outcome::unexplained;
     }
     if (lost) {
@@ -142,7 +191,8 @@ FrameCleaner::Outcome FrameCleaner::clean(const RawFrame* frames, size_t count, 
         return Outcome::lost;
     }
 
-    d_last_place = frames[0].place;
+    follow_gain(place, stepped);
+    d_last_place = place;
     const bool jumps = change > level || 2 * level < d_floor;
     d_floor += (jumps ? 1 : floor_weight) * (level - d_floor);
     d_meter.add_fitted(count, d_model, change);

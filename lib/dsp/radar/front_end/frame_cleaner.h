@@ -25,7 +25,7 @@ public:
 
     FrameCleaner(const FrontEndLayout& layout, ReceivedModel& model, FrontEndMeter& meter);
 
-    void start_dwell() { d_steps.start_dwell(); }
+    void start_dwell();
     /// Once the model has been learnt, with the level that it left.
     void start(double level);
 
@@ -35,9 +35,21 @@ public:
     const Rows<cf32>& cleaned() const { return d_cleaned; }
 
 private:
+    /// Where the last model held for the last time, with the same signal sent as after it. Its
+    /// filters are put aside.
+    struct Break {
+        size_t place;
+        FrameStretch::Framing framing;
+    };
+
+    bool is_beyond_scale(const RawFrame* frames, size_t count) const;
+    double periods_since(size_t earlier_place, size_t place) const;
     bool is_calm(double level);
     double converge(double level);
+    bool is_step(double periods);
     bool settle_step(double periods, double& level);
+    void follow_gain(size_t place, bool stepped);
+    double weigh_bursts(double level, double change);
     bool no_longer_holds(double level, double change) const;
     void write(const RawFrame* frames, size_t count);
 
@@ -49,6 +61,7 @@ private:
     AlignedVector<cf32> d_difference;
     double d_floor = 0;                 ///< The level that undisturbed frames have had of late
     std::optional<size_t> d_last_place; ///< Of the last frames that were explained
+    std::optional<Break> d_break;
     size_t d_lost_in_a_row = 0;
 };
 

@@ -73,7 +73,7 @@ void FrontEnd::add(const RawFrame& frame)
 
 bool FrontEnd::learn(const RawFrame* frames, size_t count)
 {
-    const std::optional<double> level = d_learner.learn(frames, count);
+    const std::optional<double> level = d_learner.learn(frames, count, d_learnings > 0);
     if (level) {
         ++d_learnings;
         d_meter.add_learning(d_model);

@@ -7,8 +7,8 @@ namespace {
 constexpr double warned_rise = 1.6;
 constexpr double warned_time_lost = 1.0 / 3;
 constexpr double phase_noise_quadrature = 2;
-// Motion within a stretch leaves a twelfth of the change between stretches, on average.
-constexpr double motion_share = 0.25;
+// The share of the change between stretches that is allowed for motion: three times its mean.
+constexpr double allowed_motion = 3 / Motion::change_over_error;
 
 double decibels(double ratio) { return 10 * std::log10(ratio); }
 std::string rounded(double value) { return std::to_string(std::lround(value)); }
@@ -36,7 +36,8 @@ void FrontEndMeter::add_fitted(size_t frames, ReceivedModel& model, double chang
     d_lost_frames += count * (1 - model.residual.bursts().kept());
     add_powers(count, model.residual);
     // A gain step is no motion, so one change counts for no more than motion could explain.
-    d_change += count * d_unit * std::min(change, 12 * model.residual.power());
+    d_change +=
+        count * d_unit * std::min(change, Motion::change_over_error * model.residual.power());
     d_tones = std::max(d_tones, model.tones.count());
     // A tone's amplitude and frequency take the two bins nearest to it.
     d_notched_band += count * 2 * double(model.tones.count()) / double(model.stretch.samples());
@@ -71,7 +72,7 @@ void FrontEndMeter::write(FrontEndStatus& status, std::vector<std::string>& warn
         status.leakage_db = decibels(d_returns / d_floor);
     }
     status.cancelled_db = decibels(1 + d_removed / d_frames / floor);
-    const double motion = motion_share * d_change / d_floor;
+    const double motion = allowed_motion * d_change / d_floor;
     status.floor_rise_db = decibels(1 / std::min(1.0, 1 / d_causes->rise + motion));
     status.time_lost = std::max(0.0, d_lost_frames / d_frames);
     status.band_lost = d_notched_band / d_frames;

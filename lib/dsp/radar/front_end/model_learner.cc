@@ -5,6 +5,7 @@ namespace {
 
 // A frame that peaks 20 dB under the others holds no signal.
 constexpr float silent_share = 0.1F;
+constexpr int tolerated_octaves = 4; // Of a scale: more than any gain step that is undone
 constexpr size_t least_samples_per_unknown = 4;
 // A later window must be this much quieter than an earlier, so that noise does not choose.
 constexpr double quieter_ratio = 0.8;
@@ -23,7 +24,7 @@ ModelLearner::ModelLearner(const FrontEndLayout& layout, ReceivedModel& model, T
 {
 }
 
-bool ModelLearner::choose_framing(const RawFrame* frames, size_t count)
+bool ModelLearner::choose_framing(const RawFrame* frames, size_t count, bool again)
 {
     float tx_peak = 0;
     float rx_peak = 0;
@@ -39,9 +40,17 @@ bool ModelLearner::choose_framing(const RawFrame* frames, size_t count)
         const bool sounds = frames[at].tx_peak > silent_share * tx_peak && frames[at].rx_peak > 0;
         d_errors[at] = sounds ? 0 : INFINITY;
     }
-    d_model.framing = {std::ldexp(1.0F, -std::ilogb(tx_peak)),
-                       std::ldexp(1.0F, -std::ilogb(rx_peak)),
-                       std::lround(frames[0].extra_delay_samples)};
+    const FrameStretch::Framing best{std::ldexp(1.0F, -std::ilogb(tx_peak)),
+                                     std::ldexp(1.0F, -std::ilogb(rx_peak)),
+                                     std::lround(frames[0].extra_delay_samples)};
+    FrameStretch::Framing& framing = d_model.framing;
+    const auto serves = [](float scale, float wanted) {
+        return std::abs(std::ilogb(scale) - std::ilogb(wanted)) <= tolerated_octaves;
+    };
+    d_continues = again && framing.shift_samples == best.shift_samples &&
+                  serves(framing.tx_scale, best.tx_scale) &&
+                  serves(framing.rx_scale, best.rx_scale);
+    framing = d_continues ? framing : best;
     return true;
 }
 
@@ -71,7 +80,7 @@ void ModelLearner::start_on(const RawFrame* frames, const Window& window)
 {
     d_model.stretch.load(frames + window.first, window.count, d_model.framing);
     d_model.spectrum.measure(d_model.stretch);
-    d_model.flaws.start(d_model.spectrum, d_peak_tap);
+    d_model.flaws.start(d_model.spectrum, d_peak_tap, d_continues);
     d_model.returns.clear();
     d_model.explain();
 }
@@ -115,9 +124,9 @@ double ModelLearner::fit_everything()
     return level;
 }
 
-std::optional<double> ModelLearner::learn(const RawFrame* frames, size_t count)
+std::optional<double> ModelLearner::learn(const RawFrame* frames, size_t count, bool again)
 {
-    if (!choose_framing(frames, count)) {
+    if (!choose_framing(frames, count, again)) {
         return {};
     }
     const Window first = best_window(frames, count);

@@ -16,8 +16,9 @@ public:
     ModelLearner(const FrontEndLayout& layout, ReceivedModel& model, ThreadPool& pool);
 
     /// Returns the level that is left, or nothing if the frames hold too little signal. The model
-    /// stays on the frames that it was fitted to, with its residual weighed.
-    std::optional<double> learn(const RawFrame* frames, size_t count);
+    /// stays on the frames that it was fitted to, with its residual weighed. Learnt `again` in a
+    /// dwell, it keeps its scales if they still serve, so that its filters compare with the old.
+    std::optional<double> learn(const RawFrame* frames, size_t count, bool again);
 
 private:
     struct Window {
@@ -25,7 +26,7 @@ private:
         size_t count = 0;
     };
 
-    bool choose_framing(const RawFrame* frames, size_t count);
+    bool choose_framing(const RawFrame* frames, size_t count, bool again);
     Window best_window(const RawFrame* frames, size_t count) const;
     void start_on(const RawFrame* frames, const Window& window);
     void fit_filters(size_t steps);
@@ -35,6 +36,7 @@ private:
     const FrontEndLayout& d_layout;
     ReceivedModel& d_model;
     FlawFit d_flaw_fit;
+    bool d_continues = false; ///< Whether the framing is that of the last learning
     size_t d_peak_tap = 0;
     std::vector<double> d_errors; ///< [frame]; infinite where a stream is silent
 };

@@ -7,8 +7,8 @@ from pathlib import Path
 from ...config import Config
 from ...config.calibration import Calibration
 from ...config.scene_layout import link_paths
-from ...live.transceiver import radar_threads
 from ...simulation.closed_loop import link_refusal
+from ...support.processors import radar_threads
 from ..scenes.workloads import record
 from .flowgraphs import run_radar
 from .link_rows import receiver_seconds_a_frame, transmitter_seconds_a_frame

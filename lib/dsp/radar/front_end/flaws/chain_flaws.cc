@@ -10,7 +10,8 @@ namespace gr::otfs_isac::dsp {
 ChainFlaws::ChainFlaws(const FrontEndLayout& layout, ThreadPool& pool)
     : d_layout(layout), d_pool(pool), d_basis(layout, pool),
       d_responses(layout.pairs() * flaw::count, layout.bins), d_image_taps(layout.rx),
-      d_really_sent(layout.pairs(), layout.max_blocks() * layout.bins), d_inputs(layout.pairs())
+      d_really_sent(layout.pairs(), layout.max_blocks() * layout.bins),
+      d_direct_returns(layout.rx, layout.max_samples()), d_inputs(layout.pairs())
 {
     for (size_t worker = 0; worker < pool.size(); ++worker) {
         d_workers.push_back(
@@ -24,9 +25,9 @@ cf32* ChainFlaws::response(size_t r, size_t path, size_t term)
     return d_responses[(r * d_layout.tx + path) * flaw::count + term];
 }
 
-void ChainFlaws::start(const SentSpectrum& spectrum, size_t peak_tap)
+void ChainFlaws::start(const SentSpectrum& spectrum, size_t peak_tap, bool continues)
 {
-    d_basis.start(spectrum);
+    d_basis.start(spectrum, continues);
     d_terms.reset();
     d_receive_image = false;
     d_direct = spectrum.is_one_beam();
@@ -67,38 +68,51 @@ void ChainFlaws::adjust_receive_image(size_t r, const cf64* taps)
     }
 }
 
-void ChainFlaws::add_terms(size_t r, size_t path, size_t block, cf32* sum)
+void ChainFlaws::add_terms(size_t r, size_t path, cf32* sum)
 {
     for (size_t term = 0; term < flaw::count; ++term) {
         if (d_terms[term]) {
-            vectors::multiply_add(response(r, path, term),
-                                  d_basis.spectra(antenna(path), term) + block * d_layout.bins, sum,
-                                  d_layout.bins, true);
+            vectors::multiply_add(response(r, path, term), d_basis.spectra(antenna(path), term),
+                                  sum, d_layout.bins, true);
         }
     }
 }
 
-void ChainFlaws::correct_received(FrameStretch& stretch, size_t r, Worker& worker)
+// One beam has one source, so only one worker writes the direct returns.
+void ChainFlaws::distort(const FrameStretch& stretch, size_t path, size_t worker)
+{
+    const size_t bins = d_layout.bins;
+    const size_t source = antenna(path);
+    cf32* line = d_workers[worker].line[0];
+    for (size_t block = 0; block < stretch.blocks(); ++block) {
+        d_basis.make_block(stretch, source, block, d_terms, worker);
+        for (size_t r = 0; r < d_layout.rx; ++r) {
+            cf32* sum = d_really_sent[r * d_layout.tx + source] + block * bins;
+            std::copy_n(stretch.sent()[source] + block * bins, bins, sum);
+            add_terms(r, path, sum);
+            if (d_direct) {
+                std::fill_n(line, bins, cf32());
+                add_terms(r, paths() - 1, line);
+                stretch.synthesise(block, line, d_workers[worker].fft, d_direct_returns[r]);
+            }
+        }
+    }
+    for (size_t pair = source; pair < d_layout.pairs(); pair += d_layout.tx) {
+        d_inputs[pair] = d_really_sent[pair];
+    }
+}
+
+void ChainFlaws::correct_image(FrameStretch& stretch, size_t r, Worker& worker)
 {
     cf32* received = stretch.received()[r];
-    cf32* samples = worker.samples[0];
-    if (d_receive_image) {
-        front_end_kernels::conjugate(received, stretch.samples() + flaw::max_taps, samples);
-        std::array<const cf32*, flaw::max_taps> delayed{};
-        for (size_t tap = 0; tap < delayed.size(); ++tap) {
-            delayed[tap] = samples - receive_memory.first - tap;
-        }
-        vectors::mix(delayed.data(), delayed.size(), d_image_taps[r].data(), &received, 1,
-                     stretch.samples(), true);
+    cf32* mirrored = worker.samples[0];
+    front_end_kernels::conjugate(received, stretch.samples() + flaw::max_taps, mirrored);
+    std::array<const cf32*, flaw::max_taps> delayed{};
+    for (size_t tap = 0; tap < delayed.size(); ++tap) {
+        delayed[tap] = mirrored - receive_memory.first - tap;
     }
-    if (d_direct && d_terms.any()) {
-        for (size_t block = 0; block < stretch.blocks(); ++block) {
-            std::fill_n(worker.line[0], d_layout.bins, cf32());
-            add_terms(r, paths() - 1, block, worker.line[0]);
-            stretch.synthesise(block, worker.line[0], worker.fft, samples);
-        }
-        vectors::add_scaled(samples, -1, received, stretch.samples());
-    }
+    vectors::mix(delayed.data(), delayed.size(), d_image_taps[r].data(), &received, 1,
+                 stretch.samples(), true);
 }
 
 void ChainFlaws::apply(FrameStretch& stretch)
@@ -110,20 +124,16 @@ void ChainFlaws::apply(FrameStretch& stretch)
         return;
     }
     if (d_terms.any()) {
-        d_basis.make(stretch, d_terms);
+        d_pool.for_each(d_basis.sources().size(),
+                        [&](size_t path, size_t worker) { distort(stretch, path, worker); });
     }
-    const size_t bins = d_layout.bins;
     d_pool.for_each(d_layout.rx, [&](size_t r, size_t worker) {
-        for (size_t path = 0; d_terms.any() && path < d_basis.sources().size(); ++path) {
-            const size_t pair = r * d_layout.tx + antenna(path);
-            for (size_t block = 0; block < stretch.blocks(); ++block) {
-                cf32* sum = d_really_sent[pair] + block * bins;
-                std::copy_n(d_inputs[pair] + block * bins, bins, sum);
-                add_terms(r, path, block, sum);
-            }
-            d_inputs[pair] = d_really_sent[pair];
+        if (d_receive_image) {
+            correct_image(stretch, r, d_workers[worker]);
         }
-        correct_received(stretch, r, d_workers[worker]);
+        if (d_direct && d_terms.any()) {
+            vectors::add_scaled(d_direct_returns[r], -1, stretch.received()[r], stretch.samples());
+        }
     });
 }
 

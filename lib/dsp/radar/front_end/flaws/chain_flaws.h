@@ -20,7 +20,7 @@ public:
     ChainFlaws(const FrontEndLayout& layout, ThreadPool& pool);
 
     /// Forgets all flaws. `peak_tap` is where the direct path lies among the filters' lags.
-    void start(const SentSpectrum& spectrum, size_t peak_tap);
+    void start(const SentSpectrum& spectrum, size_t peak_tap, bool continues);
     bool any() const { return d_terms.any() || d_receive_image; }
 
     /// Makes u, and turns the stretch's z into y.
@@ -50,8 +50,9 @@ private:
     };
 
     cf32* response(size_t r, size_t path, size_t term);
-    void add_terms(size_t r, size_t path, size_t block, cf32* sum);
-    void correct_received(FrameStretch& stretch, size_t r, Worker& worker);
+    void add_terms(size_t r, size_t path, cf32* sum);
+    void distort(const FrameStretch& stretch, size_t path, size_t worker);
+    void correct_image(FrameStretch& stretch, size_t r, Worker& worker);
 
     const FrontEndLayout& d_layout;
     ThreadPool& d_pool;
@@ -63,6 +64,7 @@ private:
     Rows<cf32> d_responses;                                     ///< [rx][path][term]
     std::vector<std::array<cf32, flaw::max_taps>> d_image_taps; ///< [rx]: -b
     Rows<cf32> d_really_sent;                                   ///< [rx][tx]
+    Rows<cf32> d_direct_returns;                                ///< [rx][sample]
     std::vector<const cf32*> d_inputs;
     std::vector<Worker> d_workers;
 };

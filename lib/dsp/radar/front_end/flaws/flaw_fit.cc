@@ -9,7 +9,7 @@ namespace gr::otfs_isac::dsp {
 namespace {
 
 // A term is not worth its work below this share of the error: 0.04 dB.
-constexpr double least_share = 0.01;
+constexpr double least_term_share = 0.01;
 // Noise lets a path's best tap explain 2.5 samples' worth, or 10 if it fills a quarter of the band.
 constexpr double chance_samples = 25;
 // Bounds the work, and the noise that the fit adds to every later frame: 3% at 8192 samples.
@@ -29,11 +29,12 @@ FlawFit::FlawFit(const FrontEndLayout& layout, ChainFlaws& flaws, const StrongRe
         Worker worker{Fft(layout.bins),
                       Rows<cf32>(1, layout.bins),
                       Rows<cf32>(all_terms * layout.tx, layout.max_samples()),
-                      Rows<cf32>(1, layout.max_samples()),
+                      Rows<cf32>(2, layout.max_samples()),
                       {},
                       {},
+                      std::vector<cf64>(max_unknowns),
                       std::vector<cf64>(max_unknowns)};
-        worker.columns.reserve(max_unknowns);
+        worker.filters.reserve(max_unknowns);
         worker.matrix.reserve(max_unknowns * max_unknowns);
         d_workers.push_back(std::move(worker));
     }
@@ -142,13 +143,44 @@ FlawFit::Choice FlawFit::choose(const Problem& problem, const Choice& candidates
     for (size_t rank = 0; rank < all_terms; ++rank) {
         const auto term = size_t(std::max_element(sums.begin(), sums.end()) - sums.begin());
         const double chance = chance_samples * double(paths(term)) / double(samples);
-        if (sums[term] > std::max(least_share, chance) * error &&
+        if (sums[term] > std::max(least_term_share, chance) * error &&
             unknowns(Choice(chosen).set(term)) <= affordable) {
             chosen.set(term);
         }
         sums[term] = 0;
     }
     return chosen;
+}
+
+void FlawFit::sum_normal_equations(const Problem& problem, size_t r, size_t size, Worker& worker)
+{
+    namespace kernels = front_end_kernels;
+    static_assert(flaw::max_taps <= kernels::max_lags);
+    const size_t samples = problem.stretch.samples();
+    const size_t padded = kernels::cells_for(samples) * kernels::cell_samples;
+    const cf32 quarter_turn(0, 1);
+    worker.matrix.resize(size * size);
+    size_t row = 0;
+    for (const Filter& filter : worker.filters) {
+        for (size_t tap = 0; tap < filter.taps; ++tap, ++row) {
+            const cf32* regressor = filter.regressor - tap;
+            vectors::weigh(problem.weights, regressor, worker.weighted[0], padded);
+            vectors::mix(worker.weighted.data(), 1, &quarter_turn, worker.weighted.data() + 1, 1,
+                         padded, false);
+            cf64* line = &worker.matrix[row * size];
+            size_t column = 0;
+            for (const Filter* other = worker.filters.data(); column <= row; ++other) {
+                kernels::lagged_dots(worker.weighted[0], worker.weighted[1], other->regressor,
+                                     other->taps, samples, line + column);
+                column += other->taps;
+            }
+            for (column = 0; column < row; ++column) {
+                worker.matrix[column * size + row] = std::conj(line[column]);
+            }
+            line[row] = line[row].real() > 0 ? line[row].real() * (1 + ridge_share) : 1;
+            worker.gradient[row] = vectors::dot(regressor, problem.weighted_error[r], samples);
+        }
+    }
 }
 
 double FlawFit::solve(const Problem& problem, size_t r, size_t worker_index)
@@ -162,30 +194,14 @@ double FlawFit::solve(const Problem& problem, size_t r, size_t worker_index)
             }
         }
     };
-    worker.columns.clear();
+    worker.filters.clear();
     for_each_filter([&](size_t path, size_t term) {
         const cf32* regressor = make_regressor(problem, r, path, term, worker);
-        for (size_t tap = 0; tap < memory(term).taps; ++tap) {
-            worker.columns.push_back(regressor - memory(term).first - tap);
-        }
+        worker.filters.push_back({regressor - memory(term).first, memory(term).taps});
     });
-
-    const size_t samples = problem.stretch.samples();
-    const size_t size = worker.columns.size();
-    std::array<cf64, max_unknowns> gradient;
-    worker.matrix.resize(size * size);
-    for (size_t row = 0; row < size; ++row) {
-        vectors::weigh(problem.weights, worker.columns[row], worker.weighted[0], samples);
-        for (size_t column = 0; column <= row; ++column) {
-            const cf64 product = vectors::dot(worker.weighted[0], worker.columns[column], samples);
-            worker.matrix[row * size + column] = product;
-            worker.matrix[column * size + row] = std::conj(product);
-        }
-        cf64& diagonal = worker.matrix[row * (size + 1)];
-        diagonal = diagonal.real() > 0 ? diagonal.real() * (1 + ridge_share) : 1;
-        gradient[row] = vectors::dot(worker.columns[row], problem.weighted_error[r], samples);
-    }
-    std::copy_n(gradient.begin(), size, worker.taps.begin());
+    const size_t size = unknowns(terms);
+    sum_normal_equations(problem, r, size, worker);
+    std::copy_n(worker.gradient.begin(), size, worker.taps.begin());
     if (!solve_positive_definite(worker.matrix.data(), worker.taps.data(), size)) {
         return 0;
     }
@@ -201,7 +217,7 @@ double FlawFit::solve(const Problem& problem, size_t r, size_t worker_index)
     });
     double fall = 0;
     for (size_t row = 0; row < size; ++row) {
-        fall += (std::conj(gradient[row]) * worker.taps[row]).real();
+        fall += (std::conj(worker.gradient[row]) * worker.taps[row]).real();
     }
     return fall;
 }

@@ -27,13 +27,18 @@ private:
     static constexpr size_t all_terms = flaw::count + 1;
     using Choice = std::bitset<all_terms>;
 
+    struct Filter {
+        const cf32* regressor; ///< Of its first tap
+        size_t taps;
+    };
     struct Worker {
         Fft fft;
         Rows<cf32> line;
         Rows<cf32> regressors; ///< [term][path], undelayed
-        Rows<cf32> weighted;
-        std::vector<const cf32*> columns;
+        Rows<cf32> weighted;   ///< A regressor times w, and times j w
+        std::vector<Filter> filters;
         std::vector<cf64> matrix;
+        std::vector<cf64> gradient;
         std::vector<cf64> taps;
     };
     struct Problem {
@@ -51,6 +56,7 @@ private:
                                Worker& worker);
     double explained(const Problem& problem, size_t r, size_t term, Worker& worker);
     Choice choose(const Problem& problem, const Choice& candidates);
+    static void sum_normal_equations(const Problem& problem, size_t r, size_t size, Worker& worker);
     double solve(const Problem& problem, size_t r, size_t worker_index);
 
     const FrontEndLayout& d_layout;

@@ -10,6 +10,9 @@ namespace {
 
 // An antenna this far below the strongest is silent.
 constexpr double silent_share = 1e-6;
+// The terms stay well conditioned while the amplitude that they were scaled for is right to this.
+constexpr float scale_tolerance = 0.1F;
+static_assert(flaw::orders <= front_end_kernels::max_orders);
 
 size_t highest_order(const flaw::Terms& terms, size_t first_term)
 {
@@ -24,6 +27,7 @@ size_t highest_order(const flaw::Terms& terms, size_t first_term)
 
 FlawTerms::FlawTerms(const FrontEndLayout& layout, ThreadPool& pool)
     : d_layout(layout), d_pool(pool), d_half_delay(layout.bins, 1), d_scales(layout.tx),
+      d_half_advances(layout.tx, layout.bins),
       d_spectra(layout.tx * flaw::count, layout.max_blocks() * layout.bins)
 {
     vectors::delay_spectrum(d_half_delay.data(), 1, 0.5, d_half_delay.data(), layout.bins);
@@ -35,15 +39,23 @@ FlawTerms::FlawTerms(const FrontEndLayout& layout, ThreadPool& pool)
     }
 }
 
-void FlawTerms::start(const SentSpectrum& spectrum)
+void FlawTerms::start(const SentSpectrum& spectrum, bool continues)
 {
     const size_t strongest = spectrum.strongest_antenna();
     d_sources.clear();
+    if (!continues) {
+        std::fill(d_scales.begin(), d_scales.end(), 0.0F);
+    }
     for (size_t antenna = 0; antenna < d_layout.tx; ++antenna) {
         const bool sends = spectrum.power(antenna) > silent_share * spectrum.power(strongest);
         if (sends && (antenna == strongest || !spectrum.is_one_beam())) {
             d_sources.push_back(antenna);
-            d_scales[antenna] = float(1 / std::sqrt(spectrum.power(antenna)));
+            const auto scale = float(1 / std::sqrt(spectrum.power(antenna)));
+            if (std::abs(d_scales[antenna] / scale - 1) > scale_tolerance) {
+                d_scales[antenna] = scale;
+                vectors::delay_spectrum(d_half_delay.data(), scale, -1, d_half_advances[antenna],
+                                        d_layout.bins);
+            }
         }
     }
 }
@@ -52,18 +64,18 @@ void FlawTerms::make(const FrameStretch& stretch, const flaw::Terms& terms)
 {
     d_pool.for_each(d_sources.size(), [&](size_t source, size_t worker) {
         for (size_t block = 0; block < stretch.blocks(); ++block) {
-            make_block(stretch, d_sources[source], block, terms, d_workers[worker]);
+            write_block(stretch, d_sources[source], block, terms, block, d_workers[worker]);
         }
     });
 }
 
-void FlawTerms::make_block(const FrameStretch& stretch, size_t antenna, size_t block,
-                           const flaw::Terms& terms, Worker& worker)
+void FlawTerms::write_block(const FrameStretch& stretch, size_t antenna, size_t block,
+                            const flaw::Terms& terms, size_t place, Worker& worker)
 {
     namespace kernels = front_end_kernels;
     const size_t bins = d_layout.bins;
     const auto spectrum = [&](size_t term) {
-        return d_spectra[antenna * flaw::count + term] + block * bins;
+        return d_spectra[antenna * flaw::count + term] + place * bins;
     };
     // Filtering to the sample rate's band: the odd samples are moved back onto the even ones.
     const auto decimate = [&](size_t term, cf32* odd) {
@@ -81,8 +93,8 @@ void FlawTerms::make_block(const FrameStretch& stretch, size_t antenna, size_t b
     const size_t filtered = highest_order(terms, flaw::power);
     const size_t orders = std::max(filtered, highest_order(terms, flaw::aliased_power));
     if (filtered > 0 || terms[flaw::slope]) {
-        vectors::delay_spectrum(stretch.sent()[antenna] + block * bins, d_scales[antenna], -0.5,
-                                odd, bins);
+        vectors::multiply(d_half_advances[antenna], stretch.sent()[antenna] + block * bins, odd,
+                          bins);
         worker.fft.inverse(odd, odd);
         kernels::odd_powers(odd, filtered, bins, worker.odd.data());
     }

@@ -46,11 +46,18 @@ public:
     FlawTerms(const FrontEndLayout& layout, ThreadPool& pool);
 
     /// Takes each antenna's power. One beam is one signal, so only its strongest antenna is a
-    /// source.
-    void start(const SentSpectrum& spectrum);
+    /// source. If it `continues`, powers that have hardly changed stay as they were: the terms
+    /// hold a share of x that depends on them, and the leakage would seem to step.
+    void start(const SentSpectrum& spectrum, bool continues);
     const std::vector<size_t>& sources() const { return d_sources; }
 
     void make(const FrameStretch& stretch, const flaw::Terms& terms);
+    /// One block of one source, written where make() puts the first, so that it stays in the cache.
+    void make_block(const FrameStretch& stretch, size_t antenna, size_t block,
+                    const flaw::Terms& terms, size_t worker)
+    {
+        write_block(stretch, antenna, block, terms, 0, d_workers[worker]);
+    }
     const cf32* spectra(size_t antenna, size_t term) const
     {
         return d_spectra[antenna * flaw::count + term];
@@ -64,13 +71,14 @@ private:
         Rows<cf32> odd;
     };
 
-    void make_block(const FrameStretch& stretch, size_t antenna, size_t block,
-                    const flaw::Terms& terms, Worker& worker);
+    void write_block(const FrameStretch& stretch, size_t antenna, size_t block,
+                     const flaw::Terms& terms, size_t place, Worker& worker);
 
     const FrontEndLayout& d_layout;
     ThreadPool& d_pool;
     AlignedVector<cf32> d_half_delay;
     std::vector<float> d_scales; ///< [tx]
+    Rows<cf32> d_half_advances;  ///< [tx], times its scale
     std::vector<size_t> d_sources;
     Rows<cf32> d_spectra;
     std::vector<Worker> d_workers;

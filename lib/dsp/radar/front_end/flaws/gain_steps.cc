@@ -22,7 +22,6 @@ void GainSteps::start_dwell()
 {
     std::fill(d_corrections.begin(), d_corrections.end(), 1);
     d_any = false;
-    lose_track();
 }
 
 double GainSteps::measure(StrongReturns& returns)
@@ -37,7 +36,7 @@ double GainSteps::measure(StrongReturns& returns)
 
 bool GainSteps::is_step(double periods, double unnoticed)
 {
-    const double usual = std::max(d_usual_change.value_or(INFINITY), unnoticed) * periods * periods;
+    const double usual = std::max(d_usual_change, unnoticed) * periods * periods;
     double power = 0;
     cf64 common = 0;
     for (const StrongReturns::Change& pair : d_changes) {

@@ -14,8 +14,8 @@ public:
     explicit GainSteps(const FrontEndLayout& layout);
 
     void start_dwell();
-    /// What the filters were marked at is no earlier stretch's, so the next change means nothing.
-    void lose_track() { d_usual_change.reset(); }
+    /// With no earlier change to go by, the targets are taken to make this much.
+    void expect(double change) { d_usual_change = change; }
     /// The filters were left as they were, since they still explain a stretch.
     void note_calm() { d_usual_change = 0; }
 
@@ -42,7 +42,7 @@ private:
     std::vector<StrongReturns::Change> d_changes;
     std::vector<cf64> d_gains;
     std::vector<cf32> d_corrections;
-    std::optional<double> d_usual_change;
+    double d_usual_change = 0;
     double d_change = 0;
     bool d_any = false;
 };

@@ -17,29 +17,47 @@ constexpr int newton_steps = 2;
 // A new tone is within a bin of where it was found, so it turns at most a quarter in a segment.
 ToneCanceller::ToneCanceller(const FrontEndLayout& layout)
     : d_layout(layout), d_segment_samples(layout.bins / 4),
-      d_carriers(max_tones, layout.max_samples()), d_ones(1, layout.max_samples())
+      d_carriers(max_tones, d_segment_samples), d_ones(1, d_segment_samples),
+      d_amplitudes(layout.rx * max_tones)
 {
     const size_t segments = layout.max_samples() / d_segment_samples + 1;
     d_segments.reserve(segments);
     d_sums.resize(segments * layout.rx);
-    std::fill_n(d_ones[0], layout.max_samples(), cf32(1));
+    std::fill_n(d_ones[0], d_segment_samples, cf32(1));
 }
 
-void ToneCanceller::make_carrier(const Tone& tone, size_t samples, cf32* carrier) const
+const cf32* ToneCanceller::make_carrier(const Tone& tone, size_t index)
 {
-    vectors::rotate(d_ones[0], std::polar(1.0, -pi * tone.frequency * double(samples)),
-                    tone.frequency, carrier, samples);
+    vectors::rotate(d_ones[0], 1, tone.frequency, d_carriers[index], d_segment_samples);
+    return d_carriers[index];
 }
 
-void ToneCanceller::add(const Tone& tone, const cf32* carrier, double sign,
-                        FrameStretch& stretch) const
+void ToneCanceller::add_all(double sign, FrameStretch& stretch)
 {
-    std::array<cf32, max_antennas> weights;
-    for (size_t r = 0; r < d_layout.rx; ++r) {
-        weights[r] = cf32(sign * tone.amplitudes[r]);
+    const size_t count = d_state.count;
+    const size_t samples = stretch.samples();
+    std::array<cf64, max_tones> phasors;
+    std::array<cf64, max_tones> turns;
+    for (size_t index = 0; index < count; ++index) {
+        const Tone& tone = d_state.tones[index];
+        make_carrier(tone, index);
+        phasors[index] = sign * std::polar(1.0, -pi * tone.frequency * double(samples));
+        turns[index] = std::polar(1.0, two_pi * tone.frequency * double(d_segment_samples));
     }
-    vectors::mix(&carrier, 1, weights.data(), stretch.received().data(), d_layout.rx,
-                 stretch.samples(), true);
+    std::array<cf32*, max_antennas> streams{};
+    for (size_t first = 0; count > 0 && first < samples; first += d_segment_samples) {
+        for (size_t r = 0; r < d_layout.rx; ++r) {
+            streams[r] = stretch.received()[r] + first;
+            for (size_t index = 0; index < count; ++index) {
+                d_amplitudes[r * count + index] =
+                    cf32(phasors[index] * d_state.tones[index].amplitudes[r]);
+            }
+        }
+        vectors::mix(d_carriers.data(), count, d_amplitudes.data(), streams.data(), d_layout.rx,
+                     std::min(d_segment_samples, samples - first), true);
+        std::transform(turns.begin(), turns.begin() + count, phasors.begin(), phasors.begin(),
+                       std::multiplies<>());
+    }
 }
 
 void ToneCanceller::subtract(FrameStretch& stretch)
@@ -48,12 +66,11 @@ void ToneCanceller::subtract(FrameStretch& stretch)
         Tone& tone = d_state.tones[index];
         const cf64 turn =
             std::polar(1.0, two_pi * tone.frequency * (stretch.centre() - d_state.centre));
-        for (cf64& amplitude : tone.amplitudes) {
-            amplitude *= turn;
+        for (size_t r = 0; r < d_layout.rx; ++r) {
+            tone.amplitudes[r] *= turn;
         }
-        make_carrier(tone, stretch.samples(), d_carriers[index]);
-        add(tone, d_carriers[index], -1, stretch);
     }
+    add_all(-1, stretch);
     d_state.centre = stretch.centre();
 }
 
@@ -75,16 +92,18 @@ void ToneCanceller::cut_segments(const float* weights, size_t samples)
     d_spread -= d_weight * d_centroid * d_centroid;
 }
 
-void ToneCanceller::demodulate(const Tone& tone, const cf32* carrier,
-                               const Rows<cf32>& weighted_error, size_t samples)
+void ToneCanceller::demodulate(const Tone& tone, const Rows<cf32>& weighted_error, size_t samples)
 {
-    for (size_t segment = 0; segment < d_segments.size(); ++segment) {
+    const cf32* carrier = make_carrier(tone, 0);
+    const cf64 turn = std::polar(1.0, -two_pi * tone.frequency * double(d_segment_samples));
+    cf64 phasor = std::polar(1.0, pi * tone.frequency * double(samples));
+    for (size_t segment = 0; segment < d_segments.size(); ++segment, phasor *= turn) {
         const size_t first = segment * d_segment_samples;
         for (size_t r = 0; r < d_layout.rx; ++r) {
             d_sums[segment * d_layout.rx + r] =
                 d_segments[segment].weight * tone.amplitudes[r] +
-                vectors::dot(carrier + first, weighted_error[r] + first,
-                             std::min(d_segment_samples, samples - first));
+                phasor * vectors::dot(carrier, weighted_error[r] + first,
+                                      std::min(d_segment_samples, samples - first));
         }
     }
 }
@@ -175,16 +194,12 @@ double ToneCanceller::refine(FrameStretch& stretch, const float* weights,
         return 0;
     }
     double correction = 0;
+    add_all(1, stretch);
     d_state.count = 0;
     for (size_t index = 0; index < tried; ++index) {
         const bool is_new = index >= known;
         const Tone old = is_new ? Tone{new_frequencies[index - known]} : d_state.tones[index];
-        if (is_new) {
-            make_carrier(old, samples, d_carriers[index]);
-        } else {
-            add(old, d_carriers[index], 1, stretch);
-        }
-        demodulate(old, d_carriers[index], weighted_error, samples);
+        demodulate(old, weighted_error, samples);
         const Tone fitted = fit(old, is_new, samples);
         if (power(fitted) * d_weight < least_energy_samples * noise ||
             !is_apart(fitted, d_state.count, samples)) {
@@ -196,10 +211,9 @@ double ToneCanceller::refine(FrameStretch& stretch, const float* weights,
         }
         const double turn = two_pi * (fitted.frequency - old.frequency);
         correction += power(old) * turn * turn * d_spread / d_weight;
-        make_carrier(fitted, samples, d_carriers[d_state.count]);
-        add(fitted, d_carriers[d_state.count], -1, stretch);
         d_state.tones[d_state.count++] = fitted;
     }
+    add_all(-1, stretch);
     return correction;
 }
 

@@ -48,11 +48,10 @@ private:
         double weight = 0;
     };
 
-    void make_carrier(const Tone& tone, size_t samples, cf32* carrier) const;
-    void add(const Tone& tone, const cf32* carrier, double sign, FrameStretch& stretch) const;
+    const cf32* make_carrier(const Tone& tone, size_t index);
+    void add_all(double sign, FrameStretch& stretch);
     void cut_segments(const float* weights, size_t samples);
-    void demodulate(const Tone& tone, const cf32* carrier, const Rows<cf32>& weighted_error,
-                    size_t samples);
+    void demodulate(const Tone& tone, const Rows<cf32>& weighted_error, size_t samples);
     double fit_at(double offset, Tone& tone, double* step) const;
     Tone fit(const Tone& tone, bool is_new, size_t samples) const;
     double power(const Tone& tone) const;
@@ -62,8 +61,9 @@ private:
     size_t d_segment_samples;
     State d_state;
     State d_marked;
-    Rows<cf32> d_carriers; ///< [tone]
+    Rows<cf32> d_carriers; ///< [tone]: one segment of it, from a phase of 0
     Rows<cf32> d_ones;
+    std::vector<cf32> d_amplitudes; ///< [rx][tone]: at the start of a segment
     std::vector<Segment> d_segments;
     std::vector<cf64> d_sums; ///< [segment][rx]: of w conj(carrier) times the error and the tone
     double d_weight = 0;

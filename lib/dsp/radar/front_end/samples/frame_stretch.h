@@ -22,11 +22,17 @@ struct RawFrame {
 class FrameStretch
 {
 public:
-    /// What stays fixed from one learning to the next.
+    /// What stays fixed at least from one learning to the next.
     struct Framing {
         float tx_scale = 1;
         float rx_scale = 1;
         ptrdiff_t shift_samples = 0; ///< Of the filters' lags
+
+        bool operator==(const Framing& other) const
+        {
+            return tx_scale == other.tx_scale && rx_scale == other.rx_scale &&
+                   shift_samples == other.shift_samples;
+        }
     };
 
     FrameStretch(const FrontEndLayout& layout, ThreadPool& pool);

@@ -2,6 +2,7 @@
 
 #include "dsp/math/kernels/simd.h"
 
+#include <algorithm>
 #include <array>
 
 #undef HWY_TARGET_INCLUDE
@@ -149,7 +150,8 @@ void odd_powers_kernel(const cf32* x, size_t orders, size_t samples, cf32* const
         const Floats power = add_norm(all(0), value);
         Floats before = all(0);
         Floats polynomial = all(1);
-        for (size_t k = 1; k <= orders; ++k) {
+#pragma GCC unroll 4
+        for (size_t k = 1; k <= std::min(orders, front_end_kernels::max_orders); ++k) {
             const Floats factor = hn::NegMulAdd(power, all(1 / float(k)), all(2));
             const Floats next = hn::MulSub(factor, polynomial, before);
             before = polynomial;
@@ -166,6 +168,49 @@ void slope_term_kernel(const cf32* x, const cf32* before, const cf32* after, siz
         const Complexes value = load_samples(x + n);
         const Complexes slope = minus(load_samples(after + n), load_samples(before + n));
         store_samples(add_correlation(zeros(), slope, times(value, value)), out + n);
+    }
+}
+
+// Both parts are real dot products of the interleaved floats, so nothing is shuffled.
+template <size_t Lags>
+HWY_INLINE void add_lagged_dots(const cf32* a, const cf32* turned, const cf32* b, size_t lags,
+                                size_t samples, cf64* out)
+{
+    const auto parts = [](const cf32* values) { return reinterpret_cast<const float*>(values); };
+    Registers<Lags> sums;
+    sums.fill(zeros());
+    for (size_t at = 0; at < 2 * samples; at += lanes) {
+        const Floats plain = load(parts(a) + at);
+        const Floats quarter_turned = load(parts(turned) + at);
+#pragma GCC unroll 6
+        for (size_t lag = 0; lag < Lags; ++lag) {
+            const Floats value = load(parts(b - lag) + at);
+            sums[lag] = {hn::MulAdd(plain, value, sums[lag].re),
+                         hn::MulAdd(quarter_turned, value, sums[lag].im)};
+        }
+    }
+#pragma GCC unroll 6
+    for (size_t lag = 0; lag < Lags; ++lag) {
+        if (lag < lags) {
+            out[lag] += cf64(total(sums[lag].re), total(sums[lag].im));
+        }
+    }
+}
+
+void lagged_dots_kernel(const cf32* a, const cf32* turned, const cf32* b, size_t lags,
+                        size_t samples, cf64* out)
+{
+    constexpr size_t summed_in_float = 2048;
+    constexpr size_t few_lags = 4;
+    std::fill_n(out, lags, cf64());
+    for (size_t n = 0; n < padded(samples); n += summed_in_float) {
+        const size_t count = std::min(summed_in_float, padded(samples) - n);
+        if (lags <= few_lags) {
+            add_lagged_dots<few_lags>(a + n, turned + n, b + n, lags, count, out);
+        } else {
+            add_lagged_dots<front_end_kernels::max_lags>(a + n, turned + n, b + n, lags, count,
+                                                         out);
+        }
     }
 }
 
@@ -193,6 +238,7 @@ HWY_EXPORT(scaled_product_kernel);
 HWY_EXPORT(subtract_rotation_kernel);
 HWY_EXPORT(odd_powers_kernel);
 HWY_EXPORT(slope_term_kernel);
+HWY_EXPORT(lagged_dots_kernel);
 HWY_EXPORT(conjugate_kernel);
 
 namespace front_end_kernels {
@@ -243,6 +289,12 @@ void odd_powers(const cf32* x, size_t orders, size_t samples, cf32* const* out)
 void slope_term(const cf32* x, const cf32* before, const cf32* after, size_t samples, cf32* out)
 {
     HWY_DYNAMIC_DISPATCH(slope_term_kernel)(x, before, after, samples, out);
+}
+
+void lagged_dots(const cf32* a, const cf32* turned, const cf32* b, size_t lags, size_t samples,
+                 cf64* out)
+{
+    HWY_DYNAMIC_DISPATCH(lagged_dots_kernel)(a, turned, b, lags, samples, out);
 }
 
 void conjugate(const cf32* x, size_t samples, cf32* out)

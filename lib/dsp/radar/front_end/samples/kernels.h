@@ -41,12 +41,19 @@ void scaled_product(const float* a, const float* b, float scale, size_t samples,
 /// e -= p (exp(j phi) - 1), given sin(phi).
 void subtract_rotation(const cf32* p, const float* sines, size_t samples, cf32* e);
 
+inline constexpr size_t max_orders = 4;
 /// out[k - 1] = x L_k(|x|^2) for k = 1 ... orders, with the Laguerre polynomials of parameter 1.
 /// For Gaussian x of unit power these are orthogonal to x and to each other.
 void odd_powers(const cf32* x, size_t orders, size_t samples, cf32* const* out);
 
 /// out = x^2 conj(after - before).
 void slope_term(const cf32* x, const cf32* before, const cf32* after, size_t samples, cf32* out);
+
+inline constexpr size_t max_lags = 6;
+/// out[k] = the sum over n of conj(a[n]) b[n - k], for k below `lags`. `turned` is j a, and both
+/// are zero past the end.
+void lagged_dots(const cf32* a, const cf32* turned, const cf32* b, size_t lags, size_t samples,
+                 cf64* out);
 
 /// out = conj(x).
 void conjugate(const cf32* x, size_t samples, cf32* out);

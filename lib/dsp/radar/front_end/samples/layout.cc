@@ -8,7 +8,7 @@ namespace gr::otfs_isac::dsp {
 namespace {
 
 // Returns from further off are too weak for their flaws to matter, and count as noise.
-constexpr size_t max_lags = 256;
+constexpr size_t longest_filter = 256;
 // A fit then takes 1/16 of the noise with it, and one step of descent gains 12 dB.
 constexpr size_t samples_per_unknown = 16;
 // Enough to meet the peaks that tell an amplifier's higher orders, and to fit 80 numbers to 1%.
@@ -21,7 +21,7 @@ size_t rounded_up(size_t value, size_t unit) { return (value + unit - 1) / unit;
 size_t count_lags(const RadarSettings& settings)
 {
     const size_t span = size_t(settings.max_delay_samples()) + 2 * FrontEndLayout::ringing_lags;
-    return std::min(16 * rounded_up(span, 16), max_lags);
+    return std::min(16 * rounded_up(span, 16), longest_filter);
 }
 
 } // namespace

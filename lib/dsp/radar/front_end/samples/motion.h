@@ -15,6 +15,10 @@ namespace gr::otfs_isac::dsp {
 class Motion
 {
 public:
+    /// Steady motion changes the returns from one stretch to the next by this many times the power
+    /// that it leaves within one.
+    static constexpr double change_over_error = 12;
+
     explicit Motion(const FrontEndLayout& layout);
 
     /// With a prediction that holds no motion.

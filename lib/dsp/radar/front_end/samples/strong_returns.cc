@@ -13,8 +13,8 @@ constexpr double least_fall_share = 2e-3;
 StrongReturns::StrongReturns(const FrontEndLayout& layout, SentSpectrum& spectrum, ThreadPool& pool)
     : d_layout(layout), d_spectrum(spectrum), d_pool(pool),
       d_responses(layout.pairs(), layout.bins), d_marked(layout.pairs(), layout.bins),
-      d_prediction(layout.rx, layout.max_samples()), d_periodograms(layout.rx, layout.bins),
-      d_free(layout.unknowns(), 1), d_falls(layout.rx)
+      d_aside(layout.pairs(), layout.bins), d_prediction(layout.rx, layout.max_samples()),
+      d_periodograms(layout.rx, layout.bins), d_free(layout.unknowns(), 1), d_falls(layout.rx)
 {
     for (size_t worker = 0; worker < pool.size(); ++worker) {
         d_workers.push_back({Fft(layout.bins), ConjugateGradients(layout.unknowns()),

@@ -56,6 +56,8 @@ public:
     void return_to_mark();
     /// The same, each pair's times its entry of `gains`, with the mark kept.
     void scale_mark(const cf64* gains);
+    /// Puts the mark aside, where it outlasts later marks and fits, or brings it back.
+    void swap_mark() { std::swap(d_marked, d_aside); }
     Change change(size_t r, size_t i);
 
 private:
@@ -83,6 +85,7 @@ private:
     ThreadPool& d_pool;
     Rows<cf32> d_responses; ///< [rx][tx]
     Rows<cf32> d_marked;
+    Rows<cf32> d_aside;
     Rows<cf32> d_prediction;
     Rows<float> d_periodograms; ///< [rx]
     std::vector<float> d_free;  ///< [tx][lag]: 1 for the taps that may move, or else 0
