@@ -110,7 +110,7 @@ void mix_kernel(const cf32* const* in, size_t inputs, const cf32* weights, cf32*
 {
     size_t at = 0;
 #if HWY_TARGET != HWY_SCALAR
-    if constexpr (lanes >= 16) { // Only there do the sums of four vectors fit the registers
+    if (lanes >= 16 || outputs == 1) { // Only then do the sums of four vectors fit the registers
         at = mix_from<4>(at, in, inputs, weights, out, outputs, count, accumulate);
     }
     at = mix_from<2>(at, in, inputs, weights, out, outputs, count, accumulate);

@@ -34,6 +34,7 @@ using Autocorrelation = std::array<cf32, 2 * profile_reach + 1>;
 struct Workload {
     double search = 0;    ///< Of one search of the residual
     double allowance = 0; ///< For all the refinement of a dwell
+    double placing = 0;   ///< Of making an echo's terms anew
 };
 
 class SpreadEchoes;

@@ -77,6 +77,28 @@ bool CoherentDetector::are_neighbours(const Position& one, const Position& other
     return std::max(std::abs(apart.delay), apart.doppler) < limits::neighbour_cells;
 }
 
+// Close echoes can grow without bound while they cancel each other.
+bool CoherentDetector::is_cancelled(const Dwell& dwell, const Component& component)
+{
+    if (component.own_share > limits::least_sum_share) {
+        return false;
+    }
+    const std::vector<Component>& components = d_refinement.fit().components();
+    double sum_energy = 0;
+    for (const Component& one : components) {
+        for (const Component& other : components) {
+            if (are_neighbours(component.position(), one.position()) &&
+                are_neighbours(component.position(), other.position())) {
+                sum_energy +=
+                    (std::conj(one.amplitude) * other.amplitude *
+                     dwell.observation.products(one.slot, other.slot)[term::signal][term::signal])
+                        .real();
+            }
+        }
+    }
+    return sum_energy < limits::least_sum_share * component.energy();
+}
+
 // A fit that was cut short has not shown that the points of one cell are more than array errors.
 bool CoherentDetector::put_back_crowded(const Dwell& dwell, bool ended)
 {
@@ -91,8 +113,9 @@ bool CoherentDetector::put_back_crowded(const Dwell& dwell, bool ended)
             const Separation apart = fit.separation(component.position(), other.position());
             return std::max(std::abs(apart.delay), apart.doppler) < 1;
         };
-        d_doubted.push_back(size_t(std::count_if(fit.components().begin(), fit.components().end(),
-                                                 shares_cell)) > most);
+        const bool is_crowded = size_t(std::count_if(fit.components().begin(),
+                                                     fit.components().end(), shares_cell)) > most;
+        d_doubted.push_back(is_crowded || is_cancelled(dwell, component));
     }
     return put_back_doubted();
 }
@@ -122,9 +145,9 @@ bool CoherentDetector::put_back_unexplained(const Dwell& dwell, const Peaks& lef
                 position[term::doppler] = peak.position[term::doppler];
                 const double energy = spread->energy(index, position[term::doppler]);
                 return are_neighbours(position, peak.position) && energy > peak.energy &&
-                       peak.energy >
-                           limits::glint_share * spread->energy(index, position[term::doppler],
-                                                                ptrdiff_t(limits::line_cells));
+                       peak.energy > limits::unexplained_spread_share *
+                                         spread->energy(index, position[term::doppler],
+                                                        ptrdiff_t(limits::line_cells));
             })) {
             spread->remove(index);
             changed = true;

@@ -25,6 +25,7 @@ private:
     using Peaks = std::vector<FirstStage::Peak>;
 
     bool are_neighbours(const Position& one, const Position& other);
+    bool is_cancelled(const Dwell& dwell, const Component& component);
     bool put_back_crowded(const Dwell& dwell, bool ended);
     bool put_back_unexplained(const Dwell& dwell, const Peaks& left);
     bool put_back_doubted();

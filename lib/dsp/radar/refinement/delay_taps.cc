@@ -9,7 +9,9 @@ namespace gr::otfs_isac::dsp {
 namespace {
 
 constexpr size_t tap_count = std::tuple_size_v<Profile>;
-constexpr double least_ridge = 3e-3; // The observations' products are no more exact
+// A dwell's products are cut off at its kept lags, which leaves them this far from Toeplitz at the
+// edge of a guard band. Each repeat still takes 25 dB off the error in the band.
+constexpr double least_ridge = 0.04;
 // Radios pass about 80% of their band, and are flat over this much of it.
 constexpr double flat_band_share = 0.6;
 

@@ -174,6 +174,7 @@ bool EchoFit::is_free(const Component& component, size_t parameter) const
 
 void EchoFit::anchor(Component& component, const Position& position)
 {
+    d_budget.spend(d_observation->workload().placing);
     component.anchor = position;
     component.offset = {};
     d_observation->place(component.slot, position, component.shaped ? &component.taps : nullptr);

@@ -8,6 +8,12 @@ namespace {
 
 constexpr size_t none = SIZE_MAX;
 
+double half_span(const std::vector<double>& values)
+{
+    const auto [least, most] = std::minmax_element(values.begin(), values.end());
+    return values.empty() ? 0 : (*most - *least) / 2;
+}
+
 double plain_skirt(const Separation& apart)
 {
     return limits::skirt(apart.delay) * limits::skirt(apart.doppler);
@@ -26,8 +32,21 @@ bool in_doppler_line(const Separation& apart)
 }
 
 Leftovers::Leftovers(const RadarSettings& settings, const EchoFit& fit)
-    : d_fit(fit), d_array_error_share(std::pow(10, -settings.cell_dynamic_range_db / 10))
+    : d_fit(fit), d_dynamic_range_share(std::pow(10, -settings.cell_dynamic_range_db / 10)),
+      d_skew_samples(half_span(settings.calibration.tx_delays_samples))
 {
+    d_foreign.reserve(settings.max_targets);
+}
+
+// A dwell's model gives all transmit antennas one autocorrelation. In a beam, their delays make an
+// echo as long as they span.
+void Leftovers::start(const Observation& observation, const ArrayModel& array, double ratio)
+{
+    d_ratio = ratio;
+    d_foreign.clear();
+    const double cells = d_skew_samples / observation.grid().columns_per_cell;
+    const bool skewed = array.beamformed() && observation.is_sounded();
+    d_array_error_share = std::max(d_dynamic_range_share, skewed ? limits::offset_share(cells) : 0);
 }
 
 double Leftovers::share(const Component& main, const Separation& apart) const
@@ -41,9 +60,30 @@ double Leftovers::share(const Component& main, const Separation& apart) const
                                              : limits::model_leftover_share);
 }
 
+// A place stays foreign for the dwell, because its echo leaves the residual once it is fitted.
+bool Leftovers::is_foreign(SpreadEchoes& spread, size_t index, const Position& position)
+{
+    const auto is_known = [&](const Foreign& known) {
+        const Separation apart = d_fit.separation(known.position, position);
+        return in_doppler_line(apart) && apart.doppler < limits::line_cells &&
+               in_doppler_line(d_fit.separation(known.body, spread.position(index)));
+    };
+    if (std::any_of(d_foreign.begin(), d_foreign.end(), is_known)) {
+        return true;
+    }
+    const double bound = spread.energy(index, position[term::doppler], limits::glint_rows) *
+                         spread.second_order_share(index);
+    if (d_foreign.size() == d_foreign.capacity() ||
+        !(spread.foreign_energy(index, position, d_ratio) > bound)) {
+        return false;
+    }
+    d_foreign.push_back({position, spread.position(index)});
+    return true;
+}
+
 template <typename Skirt>
 bool Leftovers::cover(Observation& observation, const Position& position, double energy,
-                      size_t skipped, const Skirt& skirt) const
+                      size_t skipped, const Skirt& skirt)
 {
     for (const Component& main : d_fit.components()) {
         const Separation apart = d_fit.separation(main.position(), position);
@@ -55,32 +95,28 @@ bool Leftovers::cover(Observation& observation, const Position& position, double
     for (size_t index = 0; spread != nullptr && index < spread->size(); ++index) {
         const Separation apart = d_fit.separation(spread->position(index), position);
         const double doppler = position[term::doppler];
-        double bound = spread->energy(index, doppler) * skirt({apart.delay, 0, 0}) *
-                       std::max(d_array_error_share, spread->leftover_share(index));
-        if (std::hypot(apart.delay, apart.sine) < limits::glint_cells) {
-            bound = std::max(bound, limits::glint_share *
-                                        spread->energy(index, doppler, limits::glint_rows));
-        }
-        if (index != skipped && energy < bound) {
+        const double bound = spread->energy(index, doppler, limits::glint_rows) *
+                             skirt({apart.delay, 0, 0}) *
+                             std::max(d_array_error_share, spread->leftover_share(index));
+        if (index != skipped && energy < bound && !is_foreign(*spread, index, position)) {
             return true;
         }
     }
     return false;
 }
 
-bool Leftovers::cover(Observation& observation, const Position& position, double energy) const
+bool Leftovers::cover(Observation& observation, const Position& position, double energy)
 {
     return cover(observation, position, energy, none, plain_skirt);
 }
 
 bool Leftovers::cover_part(Observation& observation, const Position& position, double energy,
-                           size_t own) const
+                           size_t own)
 {
     return cover(observation, position, energy, own, plain_skirt);
 }
 
-bool Leftovers::cover_in_survey(Observation& observation, const Position& position,
-                                double energy) const
+bool Leftovers::cover_in_survey(Observation& observation, const Position& position, double energy)
 {
     // A leftover peaks up to a cell from its echo.
     const CellGrid& grid = observation.grid();

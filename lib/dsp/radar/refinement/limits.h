@@ -15,6 +15,9 @@ inline constexpr double unresolved_cells = 0.25;
 /// With less than this share to itself, an echo's amplitude is mostly its neighbours' error.
 inline constexpr double least_own_share = 0.05;
 
+/// Neighbours together must have this share of each one's energy. Two that are half a cell apart
+/// and out of phase have 0.73.
+inline constexpr double least_sum_share = 0.25;
 /// Echoes are in line along one axis if the other two agree this well.
 inline constexpr double in_line_cells = 0.4;
 /// More points than `most_in_line` within `line_cells` are one spread echo. Of forty movers strewn
@@ -35,22 +38,27 @@ inline constexpr double point_leftover_share = 1e-3;
 inline constexpr double model_leftover_share = 3e-7;
 /// The same for an echo with free taps or a free series: channels differ by a few percent.
 inline constexpr double spread_leftover_share = 3e-3;
-/// Parts that move alike can cancel, and what is left of them glints: it seems to come from up to a
-/// cell away. That is weaker by this share than the body's parts within so many rows.
-inline constexpr double glint_cells = 1.1;
-inline constexpr double glint_share = 0.05;
-inline constexpr ptrdiff_t glint_rows = 2;
+/// Parts that move alike can cancel in a body's series, while what they leave does not: it glints.
+/// So a body's leftovers are measured against its highest row within so many.
+inline constexpr ptrdiff_t glint_rows = 3;
+/// A free series is not believed if a peak with this share of its highest row is left beside it.
+inline constexpr double unexplained_spread_share = 0.05;
+/// Phase noise and drift spread less than this share of a steady echo evenly over all speeds.
+inline constexpr double modulated_share = 0.01;
 /// The root mean square distance of a body's moving parts from its middle.
 inline constexpr double body_radius_m = 0.3;
+
+/// What a point leaves of a part that lies so many cells from it: (pi x)^2 / 3.
+inline double offset_share(double cells) { return std::min(3.29 * cells * cells, 1.0); }
 
 /// The share of a leftover's energy that shows so many cells from its echo. Of the shapes that
 /// are orthogonal to a point, the slope reaches furthest, with 3 / (pi x)^2.
 inline double skirt(double cells) { return 0.5 / std::max(0.5, cells * cells); }
 
 /// A dwell's refinement may cost this many times its correlations.
-inline constexpr double dwell_work_share = 1;
+inline constexpr double dwell_work_share = 2;
 /// A frame's may cost this many times a scene of five targets.
-inline constexpr double frame_work_share = 4.5;
+inline constexpr double frame_work_share = 4;
 /// Short dwells get enough steps for a few dozen echoes, whatever their correlations cost.
 inline constexpr double least_steps = 200;
 

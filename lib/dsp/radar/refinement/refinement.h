@@ -23,7 +23,7 @@ public:
 
     bool budget_hit() const { return d_budget_hit; }
     EchoFit& fit() { return d_fit; }
-    const Leftovers& leftovers() const { return d_leftovers; }
+    Leftovers& leftovers() { return d_leftovers; }
     /// The noise power, or what else disturbs a component if that is clearly more.
     double disturbance(const Dwell& dwell, const Component& component);
     /// Whether something that was not cancelled raises the floor in its own direction.

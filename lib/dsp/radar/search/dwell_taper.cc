@@ -28,7 +28,8 @@ DwellTaper::DwellTaper(const DwellLayout& layout, ThreadPool& pool)
     : d_layout(layout), d_pool(pool), d_block_fft(layout.blocks),
       d_lag_ffts(pool.size(), Fft(layout.bins)),
       d_lines(pool.size(), AlignedVector<cf32>(layout.bins)), d_series(layout.blocks),
-      d_filter(layout.bins), d_gap_sidelobes(layout.blocks), d_band_sidelobes(layout.bins),
+      d_tone(layout.rows), d_filter(layout.bins), d_gap_sidelobes(layout.blocks),
+      d_band_sidelobes(layout.bins),
       d_shapes(SlowTime::max_drifts * Illumination::max_patterns * layout.rows),
       d_plain(d_shapes.size()), d_amounts(layout.block_values()),
       d_values(layout.rows * layout.block_values())
@@ -45,6 +46,10 @@ void DwellTaper::start(const DopplerCube& cube, const Illumination& illumination
 void DwellTaper::measure_time(const Illumination& illumination)
 {
     const auto blocks = double(d_layout.blocks);
+    double middle = 0; // Of the frames that came, in dwells
+    for (size_t block = 0; block < d_layout.blocks; ++block) {
+        middle += illumination.share(block) * (double(block) + 0.5) / blocks;
+    }
     double signal = 0;
     double noise = 0;
     std::fill(d_gap_sidelobes.begin(), d_gap_sidelobes.end(), 0.0F);
@@ -52,7 +57,8 @@ void DwellTaper::measure_time(const Illumination& illumination)
         for (size_t block = 0; block < d_layout.blocks; ++block) {
             const double share =
                 illumination.pattern(block) == pattern ? illumination.share(block) : 0;
-            const double weight = taper::window((double(block) + 0.5) / blocks - 0.5);
+            const double weight =
+                taper::window(std::remainder((double(block) + 0.5) / blocks - middle, 1.0));
             d_series[block] = float(share * weight);
             signal += share * weight;
             noise += share * weight * weight;
@@ -66,9 +72,11 @@ void DwellTaper::measure_time(const Illumination& illumination)
         sidelobe /= float(signal);
     }
     d_time_gain = signal * signal / noise;
-    const auto tap = [&](double term) { return cf32(float(term / std::sqrt(noise))); };
-    d_kernel = {tap(taper::terms[2] / 2), tap(-taper::terms[1] / 2), tap(taper::terms[0]),
-                tap(-taper::terms[1] / 2), tap(taper::terms[2] / 2)};
+    for (size_t tap = 0; tap < d_kernel.size(); ++tap) {
+        const auto rows = ptrdiff_t(tap) - ptrdiff_t(edge_rows);
+        const double term = taper::terms[std::abs(rows)] / (rows == 0 ? 1 : 2);
+        d_kernel[tap] = cf32(std::polar(term / std::sqrt(noise), two_pi * double(rows) * middle));
+    }
 }
 
 void DwellTaper::measure_frequency(const Illumination& illumination)
@@ -171,6 +179,17 @@ const cf32* DwellTaper::apply(const DopplerCube& cube)
         }
     });
     return values;
+}
+
+double DwellTaper::kept_share(double bin)
+{
+    for (size_t row = 0; row < d_tone.size(); ++row) {
+        const double apart = bin - double(d_layout.first_bin() + ptrdiff_t(row));
+        d_tone[row] = cf32(sinc(apart) * std::polar(1.0, pi * apart));
+    }
+    const double kept = vectors::energy(apply(d_tone.data()), d_tone.size());
+    convolve(d_tone.data(), 1, d_values.data());
+    return std::clamp(kept / vectors::energy(d_values.data(), d_tone.size()), 0.5, 1.0);
 }
 
 double DwellTaper::doppler_sidelobe(double rows) const

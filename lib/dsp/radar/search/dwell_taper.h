@@ -26,6 +26,9 @@ public:
 
     /// What the tapers keep of a point's signal-to-noise ratio.
     double gain() const { return d_time_gain * d_frequency_gain; }
+    /// What static removal leaves of a tapered point's energy at a Doppler in bins. It is never
+    /// taken for less than a half, so that dividing by it does not inflate the notch's leftovers.
+    double kept_share(double bin);
     /// Bounds on a point's amplitude, relative to its peak, so many rows or samples from it.
     double doppler_sidelobe(double rows) const;
     double delay_sidelobe(double samples) const;
@@ -43,6 +46,7 @@ private:
     std::vector<Fft> d_lag_ffts;
     std::vector<AlignedVector<cf32>> d_lines;
     AlignedVector<cf32> d_series; ///< [block]
+    AlignedVector<cf32> d_tone;   ///< [row]
     std::array<cf32, 2 * edge_rows + 1> d_kernel;
     AlignedVector<cf32> d_filter; ///< [bin]
     double d_time_gain = 1;

@@ -136,6 +136,7 @@ void ChannelSounder::subtract_moving()
     }
     // Phase noise and gain steps on strong static returns are fitted best as what they are.
     const bool static_leads =
+        d_static.is_steady() &&
         d_static.energy() > power_share * d_noise_power * d_correlations.samples() * live_rx;
     d_moving.subtract(d_profile, d_array->live_rx(),
                       {static_leads ? &d_static : nullptr, d_static_responses.data()});

@@ -203,11 +203,14 @@ double FrameObservation::survey_sidelobe(double delay, double doppler) const
 Workload FrameObservation::workload() const
 {
     const auto pairs = double(d_tx * d_rx);
+    const double placing = double(d_fft_size) * (30 + 2 * double(d_tx));
     const double step = double(d_body) * (40 + 4 * double(d_tx + d_rx));
     const double search = double(grid().rows * d_body) * (2 * pairs + 4 * double(d_tx + d_rx)) +
                           double(grid().cells()) * (8 * pairs + 100);
-    return {search / step, std::max(limits::frame_work_share * (2 * search / step + 20),
-                                    2 * search / step + limits::least_steps)};
+    return {search / step,
+            std::max(limits::frame_work_share * (2 * search / step + 20),
+                     2 * search / step + limits::least_steps),
+            placing / step};
 }
 
 // The spectrum of the delayed stream sent towards the position, or its derivative in the sine.

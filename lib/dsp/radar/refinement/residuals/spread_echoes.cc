@@ -11,7 +11,7 @@ namespace gr::otfs_isac::dsp {
 SpreadEchoes::SpreadEchoes(const DwellLayout& layout, const RadarSettings& settings,
                            EchoShapes& shapes, SignatureSpace& space, DwellTaper& taper)
     : d_layout(layout), d_range_per_sample_m(settings.range_per_sample_m()), d_shapes(shapes),
-      d_space(space), d_taper(taper), d_over_lags(2 * layout.lags),
+      d_space(space), d_taper(taper), d_over_lags(2 * layout.lags), d_body_lags(2 * layout.lags),
       d_over_pairs(2 * layout.pairs()), d_signatures(3 * layout.block_values()),
       d_series(layout.rows), d_powers(layout.rows), d_sorted(layout.rows),
       d_row_weights(layout.rows)
@@ -25,6 +25,7 @@ void SpreadEchoes::start(const ArrayModel& array, const Illumination& illuminati
     d_array = &array;
     d_illumination = &illumination;
     d_noise = noise_power;
+    d_static_responses = static_responses;
     d_echoes.clear();
     d_gains =
         static_responses != nullptr && gain_varies(static_responses) ? illumination.patterns() : 0;
@@ -218,27 +219,97 @@ double SpreadEchoes::step_one(size_t index)
     return gain;
 }
 
+std::pair<size_t, size_t> SpreadEchoes::rows_near(double doppler, ptrdiff_t reach) const
+{
+    const ptrdiff_t nearest = std::lround(doppler * d_layout.dwell_samples) - d_layout.first_bin();
+    const auto last = ptrdiff_t(d_layout.rows) - 1;
+    return {std::clamp<ptrdiff_t>(nearest - reach, 0, last),
+            std::clamp<ptrdiff_t>(nearest + reach, 0, last) + 1};
+}
+
 double SpreadEchoes::energy(size_t index, double doppler, ptrdiff_t reach)
 {
     d_space.residual();
-    const auto rows = ptrdiff_t(d_layout.rows);
-    const ptrdiff_t nearest = std::lround(doppler * d_layout.dwell_samples) - d_layout.first_bin();
+    const auto [first, end] = rows_near(doppler, reach);
     float highest = 0;
-    for (ptrdiff_t row = nearest - reach; row <= nearest + reach; ++row) {
-        highest =
-            std::max(highest, std::norm(series(index)[std::clamp<ptrdiff_t>(row, 0, rows - 1)]));
+    for (size_t row = first; row < end; ++row) {
+        highest = std::max(highest, std::norm(series(index)[row]));
     }
     return highest * d_array->echo_energy(position(index)[term::sine]);
 }
 
-// A part that is x cells from the echo's place leaves (pi x)^2 / 3 of its energy.
 double SpreadEchoes::leftover_share(size_t index) const
 {
     const double range_m = std::abs(position(index)[term::delay]) * d_range_per_sample_m;
-    const double cells = std::hypot(
-        limits::body_radius_m / (d_illumination->cell_samples() * d_range_per_sample_m),
-        limits::body_radius_m / std::max(range_m, limits::body_radius_m) / d_array->cell_width());
-    return std::clamp(pi * pi * cells * cells / 3, limits::spread_leftover_share, 1.0);
+    const double cells = std::hypot(extent_cells(), limits::body_radius_m /
+                                                        std::max(range_m, limits::body_radius_m) /
+                                                        d_array->cell_width());
+    return std::max(limits::offset_share(cells), limits::spread_leftover_share);
+}
+
+// Of a body, in range.
+double SpreadEchoes::extent_cells() const
+{
+    return limits::body_radius_m / (d_illumination->cell_samples() * d_range_per_sample_m);
+}
+
+// Its limbs through the channels' ripple, and their curvature in delay.
+double SpreadEchoes::second_order_share(size_t index) const
+{
+    return leftover_share(index) *
+           (limits::offset_share(extent_cells()) + limits::spread_leftover_share);
+}
+
+double SpreadEchoes::foreign_energy(size_t index, const Position& place, double ratio)
+{
+    const size_t lags = d_layout.lags;
+    const DopplerCube& cube = d_space.residual();
+    make_signatures(place);
+    d_shapes.over_lags(position(index)[term::delay], nullptr, 2, nullptr, d_body_lags.data());
+    cf32* shape = d_over_lags.data();
+    const double whole = vectors::energy(shape, lags);
+    for (const cf32* own : {d_body_lags.data(), &d_body_lags[lags]}) {
+        vectors::add_scaled(
+            own, cf32(-vectors::dot(own, shape, lags) / vectors::dot(own, own, lags)), shape, lags);
+    }
+    const double kept = vectors::energy(shape, lags);
+    if (!(kept > limits::least_own_share * whole)) {
+        return 0;
+    }
+    const double scale = std::sqrt(d_array->echo_energy(place[term::sine]) / (kept * whole)) /
+                         vectors::energy(d_over_pairs.data(), d_layout.pairs());
+    const auto [first, end] = rows_near(place[term::doppler], limits::glint_rows);
+    double energy = 0;
+    cf64 shared = 0;
+    for (size_t row = first; row < end; ++row) {
+        cf64 value = 0;
+        for (size_t pair = 0; pair < d_layout.pairs(); ++pair) {
+            value += scale * std::conj(cf64(d_over_pairs[pair])) *
+                     vectors::dot(shape, cube.row(row) + pair * lags, lags);
+        }
+        energy += std::norm(value) - d_noise;
+        shared += std::conj(cf64(series(index)[row])) * value;
+    }
+    return energy - std::norm(shared) / vectors::level(series(index) + first, end - first).energy -
+           ratio * d_noise;
+}
+
+// At the echo's delay, from any direction.
+double SpreadEchoes::static_energy(const Position& position)
+{
+    if (d_static_responses == nullptr) {
+        return 0;
+    }
+    const size_t lags = d_layout.lags;
+    make_signatures(position);
+    double energy = 0;
+    for (size_t pair = 0; pair < d_layout.pairs(); ++pair) {
+        energy +=
+            std::norm(vectors::dot(d_over_lags.data(), d_static_responses + pair * lags, lags));
+    }
+    return energy * d_array->echo_energy(position[term::sine]) /
+           (vectors::energy(d_over_lags.data(), lags) *
+            vectors::dot(d_signatures.data(), d_signatures.data(), d_layout.block_values()).real());
 }
 
 void SpreadEchoes::add_parts(size_t index, double ratio, double blind_bins,
@@ -253,11 +324,16 @@ void SpreadEchoes::add_parts(size_t index, double ratio, double blind_bins,
         d_powers[row] = d_sorted[row] =
             float(unit * std::norm(tapered[DwellTaper::edge_rows + row]));
     }
-    // The echo may fill most of the line, so its floor is told by the lowest quarter.
+    // The echo may fill most of the line, so its floor is told by the lowest quarter. A floor
+    // too high to be the modulation of a steady echo is the echo itself, as a rotor's is.
     const auto quartile = d_sorted.begin() + ptrdiff_t(count / 4);
     std::nth_element(d_sorted.begin(), quartile, d_sorted.begin() + ptrdiff_t(count));
-    const double floor =
-        std::max(d_noise / d_space.own_share(d_gains + index), *quartile / -std::log(0.75));
+    const double level = *quartile / -std::log(0.75);
+    const double steady = static_energy(echo.position) +
+                          *std::max_element(quartile, d_sorted.begin() + ptrdiff_t(count));
+    const bool is_modulation = level * double(count) < limits::modulated_share * steady;
+    const double noise = d_noise / d_space.own_share(d_gains + index);
+    const double floor = is_modulation || level < ratio * noise ? std::max(noise, level) : noise;
     const Lobes lobes(d_powers.data(), count, floor, ratio * floor,
                       [&](double rows) { return d_taper.doppler_sidelobe(rows); });
     for (const Lobes::Lobe& lobe : lobes) {
@@ -274,7 +350,8 @@ void SpreadEchoes::add_parts(size_t index, double ratio, double blind_bins,
             std::abs(bin) < 2 * blind_bins && lobe.peak < taken * taken * lobes.begin()->peak;
         if (!is_lump && parts.size() < parts.capacity()) {
             parts.push_back({echo.position[term::delay], bin / d_layout.dwell_samples,
-                             echo.position[term::sine], lobe.energy / d_noise,
+                             echo.position[term::sine],
+                             lobe.energy / d_taper.kept_share(bin) / d_noise,
                              std::sqrt(echo.variance[term::delay]),
                              std::sqrt(variance) / d_layout.dwell_samples,
                              std::sqrt(echo.variance[term::sine])});

@@ -10,6 +10,8 @@ namespace {
 constexpr int max_iterations = 50;
 constexpr double solved_share = 1e-7; // Near the precision of a float
 constexpr int max_solves = 4;
+// A drift of 20 degrees over the dwell has this share of the energy.
+constexpr double steady_share = 0.01;
 
 } // namespace
 
@@ -222,6 +224,13 @@ bool StaticFit::subtract(double least_energy)
     d_correlations.for_each(
         [&](size_t block, size_t worker) { subtract_block(block, d_workers[worker]); });
     return true;
+}
+
+bool StaticFit::is_steady() const
+{
+    const size_t values = d_layout.block_values();
+    return vectors::level(&d_taps[values], unknowns() - values).energy <
+           steady_share * vectors::level(d_taps.data(), values).energy;
 }
 
 void StaticFit::add_drift(size_t block, cf32 weight, cf32* out) const

@@ -26,6 +26,8 @@ public:
     /// Of all that has been subtracted: the energy, and the mean taps, [tx][rx][lag].
     double energy() const { return d_energy; }
     const cf32* taps() const { return d_taps.data(); }
+    /// Whether they hardly drift. Otherwise they are mostly the part of a slow mover that fits.
+    bool is_steady() const;
     /// out += weight * how far the block's taps have drifted from those.
     void add_drift(size_t block, cf32 weight, cf32* out) const;
     /// Complex unknowns in all. Each takes in the noise power of one sample.
