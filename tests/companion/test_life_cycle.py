@@ -158,6 +158,25 @@ def far_end(rig, _):
     rig.listen(receiver)
 
 
+def second_node(rig, _):
+    config = CONFIG.changed(
+        {
+            "bistatic": {"baseline_m": 2000, "transmitter_angle_deg": -55},
+            "array.rx_spacing_wavelengths": 0.5,
+            "radar.loop_delay_samples": 0,
+            "radar.frames_per_dwell": 8,
+            "scene.direct_path_snr_db": 30,
+        }
+    )
+    air = blocks.channel_model(config)
+    rig.top.connect(rig.paced(rig.make("transmitter", config=config)), air)
+    radar = rig.make("bistatic_radar", config=config)
+    for antenna in range(2):
+        rig.top.connect((air, antenna), (radar, antenna))
+    rig.top.connect((air, 2), stock.null_sink(8))
+    rig.watch(radar, "reports", sees_the_target)
+
+
 def reliable(rig, _):
     """Datagrams go round: from a socket, over the air, and back to that socket."""
     program = socket.socket(type=socket.SOCK_DGRAM)
@@ -197,6 +216,7 @@ RIGS = {
     on_a_radio: "radio transmitter radar calibrator health_display",
     replay: "recording_source radar",
     far_end: "link_radio receiver",
+    second_node: "transmitter bistatic_radar",
     reliable: "reliable_link reliable_pdu_link network_end receiver",
 }
 
