@@ -96,7 +96,7 @@ def test_a_second_node_hears_both_legs_on_its_own_clock():
     target = {"range_m": 400, "velocity_mps": 90, "angle_deg": 20, "angle_rate_deg_per_s": 5}
     offsets = {"carrier_offset_hz": 9e3, "clock_offset_ppm": 20, "direct_path_snr_db": 0}
     config = configured(2, 2, targets=[target], range_walk=True, leakage_db=30, **offsets)
-    node = {"baseline_m": 300, "transmitter_angle_deg": -55}
+    node = {"baseline_m": 300, "transmitter_angle_deg": -55, "receiver_angle_deg": -55}
     config = config.changed({"bistatic": node, "radar.frames_per_dwell": 8})
     weights = np.array([1, 0.5j])
     radar, _ = otfs_isac.propagate(config, np.outer(weights, tones(np.arange(50_000))))
