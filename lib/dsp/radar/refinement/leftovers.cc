@@ -72,7 +72,8 @@ bool Leftovers::is_foreign(SpreadEchoes& spread, size_t index, const Position& p
         return true;
     }
     const double bound = spread.energy(index, position[term::doppler], limits::glint_rows) *
-                         spread.second_order_share(index);
+                         spread.second_order_share(index) *
+                         limits::skirt(d_fit.separation(spread.position(index), position).delay);
     if (d_foreign.size() == d_foreign.capacity() ||
         !(spread.foreign_energy(index, position, d_ratio) > bound)) {
         return false;

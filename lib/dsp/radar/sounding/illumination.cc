@@ -18,6 +18,8 @@ constexpr double chance_margin = 12;
 // Of the spectrum's level in the band. It bounds the gain outside the band, and only slows the
 // sounding's iterations: it does not bias where they end.
 constexpr double ridge_share = 0.1;
+// Above this share of that level, a frequency is in the band.
+constexpr double in_band_share = 0.1;
 // Enough for a mean spectrum, whose chance ripple then lies 25 dB under that of one block.
 constexpr size_t averaged_blocks = 256;
 
@@ -27,8 +29,8 @@ Illumination::Illumination(const DwellLayout& layout, const RadarSettings& setti
     : d_layout(layout), d_oversampling(double(settings.waveform.body_samples) /
                                        double(settings.waveform.grid_bins())),
       d_pattern(layout.blocks), d_shares(layout.blocks), d_grams(max_patterns * squares()),
-      d_spectra(d_grams.size() * layout.bins), d_spectrum(layout.bins), d_matrix(squares()),
-      d_fft(layout.bins)
+      d_spectra(d_grams.size() * layout.bins), d_spectrum(layout.bins), d_band_mask(layout.bins),
+      d_matrix(squares()), d_fft(layout.bins)
 {
 }
 
@@ -123,6 +125,10 @@ void Illumination::describe_band()
     d_band_share = std::max(d_band_share, 1e-6);
     d_cell_samples = cell_width_from_correlation(std::abs(neighbours));
     d_band_centre = d_cell_samples > 1 ? std::arg(neighbours) / two_pi : 0;
+    const double least = in_band_share * d_cell_samples / double(bins);
+    for (size_t bin = 0; bin < bins; ++bin) {
+        d_band_mask[bin] = float(std::pow(std::clamp(d_spectrum[bin].real() / least, 0.0, 1.0), 2));
+    }
 }
 
 void Illumination::invert()

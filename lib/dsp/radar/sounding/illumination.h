@@ -29,6 +29,9 @@ public:
 
     /// The transform of rho, [bin], real and with a sum of 1.
     const cf32* spectrum() const { return d_spectrum.data(); }
+    /// [bin]: 1 in the sent band, and falling to 0 outside it. Fits leave the outside alone: static
+    /// returns are not solved there, and what a signal spills into it comes in clicks.
+    const cf32* band_mask() const { return d_band_mask.data(); }
     /// The share of the sent energy that the band filter passes.
     double band_share() const { return d_band_share; }
     /// The width of a range cell, and the band's middle in cycles a sample.
@@ -59,6 +62,7 @@ private:
     std::vector<cf64> d_grams;
     AlignedVector<cf32> d_spectra; ///< [pattern][tx][tx][bin]; their inverses after invert()
     AlignedVector<cf32> d_spectrum;
+    AlignedVector<cf32> d_band_mask;
     std::vector<cf64> d_matrix;
     Fft d_fft;
     double d_band_share = 1;

@@ -18,7 +18,7 @@ SlowTime::SlowTime(const DwellLayout& layout, const RadarSettings& settings)
     : d_layout(layout), d_dwell_s(layout.dwell_samples / settings.waveform.sample_rate_hz),
       d_removes_static(settings.remove_static), d_times(layout.blocks),
       d_float_times(layout.blocks), d_shares(Illumination::max_patterns * layout.blocks),
-      d_even_shares(layout.blocks, 1 / float(layout.blocks)), d_half_block(layout.rows)
+      d_even_shares(layout.blocks), d_half_block(layout.rows)
 {
     const AlignedVector<cf32> series(layout.blocks);
     d_whole.fill({series, series});
@@ -33,18 +33,25 @@ void SlowTime::measure(const BlockCorrelations& correlations, const Illumination
 {
     double mean = 0;
     size_t filled = 0;
+    size_t first = d_layout.blocks;
+    size_t last = 0;
     for (size_t block = 0; block < d_layout.blocks; ++block) {
         const BlockCorrelations::Block& sums = correlations.blocks()[block];
         d_times[block] =
             (correlations.nominal_centre(block) + sums.offset) / d_layout.dwell_samples;
         mean += d_times[block] * sums.samples / correlations.samples();
-        filled += sums.energy > 0 ? 1 : 0;
+        if (sums.energy > 0) {
+            ++filled;
+            first = std::min(first, block);
+            last = block;
+        }
     }
     double squared_length = std::pow(double(d_layout.blocks), -2);
     std::fill(d_shares.begin(), d_shares.end(), 0.0F);
     for (size_t block = 0; block < d_layout.blocks; ++block) {
         d_times[block] -= mean;
         d_float_times[block] = float(d_times[block]);
+        d_even_shares[block] = block >= first && block <= last ? 1 / float(d_layout.blocks) : 0;
         d_shares[illumination.pattern(block) * d_layout.blocks + block] = illumination.share(block);
         squared_length += 12 * illumination.share(block) * d_times[block] * d_times[block];
     }

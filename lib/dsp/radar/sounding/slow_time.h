@@ -24,8 +24,9 @@ public:
     /// Of a block's samples, from the middle of all those integrated, in dwells.
     double time(size_t block) const { return d_times[block]; }
     const float* times() const { return d_float_times.data(); }
-    /// [block]: the shares of one pattern's blocks, and zero for the others; 1 / blocks for all.
+    /// [block]: the shares of one pattern's blocks, and zero for the others.
     const float* shares(size_t pattern) const { return &d_shares[pattern * d_layout.blocks]; }
+    /// [block]: 1 / blocks from the first block that holds anything to the last, and zero outside.
     const float* even_shares() const { return d_even_shares.data(); }
     /// The width of a velocity cell: above one row if the dwell lacks frames at its ends.
     double rows_per_cell() const { return d_rows_per_cell; }

@@ -33,7 +33,8 @@ void EchoShapes::over_lags(double delay, const Profile* taps, size_t orders, cf3
     for (size_t order = 0; order < orders; ++order) {
         if (matched != nullptr) {
             cf32* out = matched + order * lags;
-            d_fft.inverse(filter, line);
+            vectors::multiply(filter, d_illumination.band_mask(), line, bins);
+            d_fft.inverse(line, line);
             vectors::mix(&line, 1, &scale, &out, 1, lags, false);
         }
         vectors::multiply(filter, d_illumination.spectrum(), line, bins);
@@ -73,6 +74,7 @@ Profile EchoShapes::correlate(double delay, const cf32* values)
                             delay - double(d_layout.first_lag), d_filter.data(), bins);
     std::fill(std::copy_n(values, d_layout.lags, line), line + bins, cf32());
     d_fft.forward(line, line);
+    vectors::multiply(line, d_illumination.band_mask(), line, bins);
     vectors::correlate_add(d_filter.data(), line, line, bins, false);
     d_fft.inverse(line, line);
     return unwrap_profile(line, bins);
@@ -84,6 +86,7 @@ Autocorrelation EchoShapes::autocorrelation()
     cf32* line = d_line.data();
     vectors::multiply(d_layout.band_filter.data(), d_layout.band_filter.data(), line, bins);
     vectors::multiply(line, d_illumination.spectrum(), line, bins);
+    vectors::multiply(line, d_illumination.band_mask(), line, bins);
     d_fft.inverse(line, line);
     Autocorrelation lags;
     vectors::rotate(line, 1 / line[0].real(), 0, lags.data(), lags.size());

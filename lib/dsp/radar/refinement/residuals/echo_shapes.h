@@ -10,7 +10,7 @@ namespace gr::otfs_isac::dsp {
 /// Each comes in two forms. The response is what the echo puts into the correlations, and the
 /// matched form is the echo itself, whose product with them is its product with the samples:
 ///
-///   over lags:   matched = band filter * delay,   response = rho * matched,
+///   over lags:   matched = band mask * x,   response = rho * x,   x = band filter * delay,
 ///   over pairs:  matched = a_T[i] a_R[r],         response = (G a_T)[i] a_R[r].
 class EchoShapes
 {
