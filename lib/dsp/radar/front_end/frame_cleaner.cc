@@ -106,6 +106,9 @@ bool FrameCleaner::settle_step(double periods, double& level)
             return false;
         }
     }
+    // The floor follows a receiver's gain, but not a transmitter's.
+    const double scaled = d_floor * d_steps.power_ratio();
+    d_floor = std::clamp(level, std::min(d_floor, scaled), std::max(d_floor, scaled));
     return true;
 }
 
@@ -117,6 +120,8 @@ void FrameCleaner::follow_gain(size_t place, bool stepped)
         d_steps.measure(d_model.returns);
         stepped = is_step(periods_since(d_break->place, place));
         d_break.reset();
+    } else if (!d_last_place) {
+        return; // The first frames set the gain, whichever frames were learnt from.
     }
     if (stepped) {
         d_steps.undo();
@@ -171,9 +176,10 @@ FrameCleaner::Outcome FrameCleaner::clean(const RawFrame* frames, size_t count, 
 
     d_model.returns.mark();
     d_model.tones.mark();
+    const double floor_before = d_floor;
     level = converge(level);
     const double change = d_steps.measure(d_model.returns);
-    const bool stepped = d_last_place && settle_step(periods_since(*d_last_place, place), level);
+    const bool stepped = settle_step(periods_since(d_last_place.value_or(place), place), level);
     const double reference = weigh_bursts(level, change);
     const bool lost = !(residual.bursts().kept() >= least_kept);
     d_lost_in_a_row = lost ? d_lost_in_a_row + count : 0;
@@ -187,6 +193,7 @@ FrameCleaner::Outcome FrameCleaner::clean(const RawFrame* frames, size_t count, 
     if (lost) {
         d_model.returns.return_to_mark();
         d_model.tones.return_to_mark();
+        d_floor = floor_before;
         d_meter.add_lost(count, residual.bursts().mean_power());
         return Outcome::lost;
     }

@@ -16,6 +16,15 @@ constexpr size_t short_reach = 5;
 constexpr int max_rounds = flaw::orders + 4;
 constexpr double settled_share = 0.03;
 
+// `received` is spoilt.
+double error_at_best_gain(cf32* received, const cf32* predicted, size_t samples)
+{
+    const double energy = vectors::energy(predicted, samples);
+    const cf64 gain = energy > 0 ? vectors::dot(predicted, received, samples) / energy : 0;
+    vectors::add_scaled(predicted, cf32(-gain), received, samples);
+    return vectors::energy(received, samples);
+}
+
 } // namespace
 
 ModelLearner::ModelLearner(const FrontEndLayout& layout, ReceivedModel& model, ThreadPool& pool)
@@ -91,13 +100,18 @@ void ModelLearner::fit_filters(size_t steps)
     d_model.returns.fit(d_model.residual.bursts().weights(), d_model.residual.weighted(), steps);
 }
 
+// Each receiver's gain is left free. Or else a rough fit to a frame with a gain step in it would
+// suit that frame best.
 void ModelLearner::measure_errors(const RawFrame* frames, size_t count)
 {
     for (size_t at = 0; at < count; ++at) {
         if (std::isfinite(d_errors[at])) {
             d_model.load(frames + at, 1);
-            d_model.compare();
-            d_errors[at] = d_model.residual.bursts().mean_power();
+            for (size_t r = 0; r < d_layout.rx; ++r) {
+                d_errors[at] +=
+                    error_at_best_gain(d_model.stretch.received()[r],
+                                       d_model.returns.prediction()[r], d_layout.frame_samples);
+            }
         }
     }
 }

@@ -17,14 +17,19 @@ constexpr size_t max_unknowns = 256;
 constexpr size_t least_samples_per_unknown = 16;
 // Sums in single precision are right to about this share, so the matrix stays positive.
 constexpr double ridge_share = 1e-5;
+// The weights and h, and so the normal matrix, hardly change while this much of the error remains.
+constexpr double same_matrix_ratio = 0.5;
 
 } // namespace
 
 FlawFit::FlawFit(const FrontEndLayout& layout, ChainFlaws& flaws, const StrongReturns& returns,
                  ThreadPool& pool)
     : d_layout(layout), d_flaws(flaws), d_returns(returns), d_pool(pool), d_explained(layout.rx),
-      d_falls(layout.rx)
+      d_matrices(layout.rx), d_falls(layout.rx)
 {
+    for (std::vector<cf64>& matrix : d_matrices) {
+        matrix.reserve(max_unknowns * max_unknowns);
+    }
     for (size_t index = 0; index < pool.size(); ++index) {
         Worker worker{Fft(layout.bins),
                       Rows<cf32>(1, layout.bins),
@@ -116,7 +121,7 @@ double FlawFit::explained(const Problem& problem, size_t r, size_t term, Worker&
     return sum;
 }
 
-FlawFit::Choice FlawFit::choose(const Problem& problem, const Choice& candidates)
+FlawFit::Choice FlawFit::choose(const Problem& problem, const Choice& candidates, double error)
 {
     d_pool.for_each(d_layout.rx, [&](size_t r, size_t worker) {
         for (size_t term = 0; term < all_terms; ++term) {
@@ -126,13 +131,11 @@ FlawFit::Choice FlawFit::choose(const Problem& problem, const Choice& candidates
     });
     const size_t samples = problem.stretch.samples();
     std::array<double, all_terms> sums{};
-    double error = 0;
     for (size_t r = 0; r < d_layout.rx; ++r) {
         std::transform(sums.begin(), sums.end(), d_explained[r].begin(), sums.begin(),
                        std::plus<>());
-        error += vectors::energy(problem.weighted_error[r], samples);
     }
-    // An order's two forms are much alike, so only the better is taken in one step.
+    //  An order's two forms are much alike, so only the better is taken in one step.
     for (size_t order = 0; order < flaw::orders; ++order) {
         double& plain = sums[flaw::power + order];
         double& aliased = sums[flaw::aliased_power + order];
@@ -152,22 +155,22 @@ FlawFit::Choice FlawFit::choose(const Problem& problem, const Choice& candidates
     return chosen;
 }
 
-void FlawFit::sum_normal_equations(const Problem& problem, size_t r, size_t size, Worker& worker)
+void FlawFit::sum_normal_matrix(const Problem& problem, size_t size, Worker& worker,
+                                std::vector<cf64>& matrix)
 {
     namespace kernels = front_end_kernels;
     static_assert(flaw::max_taps <= kernels::max_lags);
     const size_t samples = problem.stretch.samples();
     const size_t padded = kernels::cells_for(samples) * kernels::cell_samples;
     const cf32 quarter_turn(0, 1);
-    worker.matrix.resize(size * size);
+    matrix.resize(size * size);
     size_t row = 0;
     for (const Filter& filter : worker.filters) {
         for (size_t tap = 0; tap < filter.taps; ++tap, ++row) {
-            const cf32* regressor = filter.regressor - tap;
-            vectors::weigh(problem.weights, regressor, worker.weighted[0], padded);
+            vectors::weigh(problem.weights, filter.regressor - tap, worker.weighted[0], padded);
             vectors::mix(worker.weighted.data(), 1, &quarter_turn, worker.weighted.data() + 1, 1,
                          padded, false);
-            cf64* line = &worker.matrix[row * size];
+            cf64* line = &matrix[row * size];
             size_t column = 0;
             for (const Filter* other = worker.filters.data(); column <= row; ++other) {
                 kernels::lagged_dots(worker.weighted[0], worker.weighted[1], other->regressor,
@@ -175,15 +178,14 @@ void FlawFit::sum_normal_equations(const Problem& problem, size_t r, size_t size
                 column += other->taps;
             }
             for (column = 0; column < row; ++column) {
-                worker.matrix[column * size + row] = std::conj(line[column]);
+                matrix[column * size + row] = std::conj(line[column]);
             }
             line[row] = line[row].real() > 0 ? line[row].real() * (1 + ridge_share) : 1;
-            worker.gradient[row] = vectors::dot(regressor, problem.weighted_error[r], samples);
         }
     }
 }
 
-double FlawFit::solve(const Problem& problem, size_t r, size_t worker_index)
+double FlawFit::solve(const Problem& problem, size_t r, bool keeps_matrix, size_t worker_index)
 {
     Worker& worker = d_workers[worker_index];
     const Choice terms = included();
@@ -195,12 +197,19 @@ double FlawFit::solve(const Problem& problem, size_t r, size_t worker_index)
         }
     };
     worker.filters.clear();
+    size_t size = 0;
     for_each_filter([&](size_t path, size_t term) {
-        const cf32* regressor = make_regressor(problem, r, path, term, worker);
-        worker.filters.push_back({regressor - memory(term).first, memory(term).taps});
+        const cf32* regressor = make_regressor(problem, r, path, term, worker) - memory(term).first;
+        worker.filters.push_back({regressor, memory(term).taps});
+        for (size_t tap = 0; tap < memory(term).taps; ++tap) {
+            worker.gradient[size++] =
+                vectors::dot(regressor - tap, problem.weighted_error[r], problem.stretch.samples());
+        }
     });
-    const size_t size = unknowns(terms);
-    sum_normal_equations(problem, r, size, worker);
+    if (!keeps_matrix) {
+        sum_normal_matrix(problem, size, worker, d_matrices[r]);
+    }
+    worker.matrix = d_matrices[r];
     std::copy_n(worker.gradient.begin(), size, worker.taps.begin());
     if (!solve_positive_definite(worker.matrix.data(), worker.taps.data(), size)) {
         return 0;
@@ -229,13 +238,20 @@ double FlawFit::improve(FrameStretch& stretch, const float* weights,
     const Choice tried = candidates();
     stretch.reload_received();
     d_flaws.basis().make(stretch, flaw::Terms((tried | included()).to_ulong()));
-    const Choice chosen = choose(problem, tried);
+    double error = 0;
+    for (size_t r = 0; r < d_layout.rx; ++r) {
+        error += vectors::energy(weighted_error[r], stretch.samples());
+    }
+    const Choice chosen = choose(problem, tried, error);
     if (chosen.none()) {
         return 0;
     }
+    const bool keeps_matrix = chosen == included() && error > same_matrix_ratio * d_matrix_error;
+    d_matrix_error = keeps_matrix ? d_matrix_error : error;
     d_flaws.include(flaw::Terms(chosen.to_ulong()), chosen[receive_image]);
-    d_pool.for_each(d_layout.rx,
-                    [&](size_t r, size_t worker) { d_falls[r] = solve(problem, r, worker); });
+    d_pool.for_each(d_layout.rx, [&](size_t r, size_t worker) {
+        d_falls[r] = solve(problem, r, keeps_matrix, worker);
+    });
     return std::accumulate(d_falls.begin(), d_falls.end(), 0.0);
 }
 

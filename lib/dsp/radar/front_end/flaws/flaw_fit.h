@@ -55,15 +55,18 @@ private:
     const cf32* make_regressor(const Problem& problem, size_t r, size_t path, size_t term,
                                Worker& worker);
     double explained(const Problem& problem, size_t r, size_t term, Worker& worker);
-    Choice choose(const Problem& problem, const Choice& candidates);
-    static void sum_normal_equations(const Problem& problem, size_t r, size_t size, Worker& worker);
-    double solve(const Problem& problem, size_t r, size_t worker_index);
+    Choice choose(const Problem& problem, const Choice& candidates, double error);
+    static void sum_normal_matrix(const Problem& problem, size_t size, Worker& worker,
+                                  std::vector<cf64>& matrix);
+    double solve(const Problem& problem, size_t r, bool keeps_matrix, size_t worker_index);
 
     const FrontEndLayout& d_layout;
     ChainFlaws& d_flaws;
     const StrongReturns& d_returns;
     ThreadPool& d_pool;
     std::vector<std::array<double, all_terms>> d_explained; ///< [rx]
+    std::vector<std::vector<cf64>> d_matrices;              ///< [rx]: G^H W G
+    double d_matrix_error = 0; ///< The weighted error when they were summed
     std::vector<double> d_falls;
     std::vector<Worker> d_workers;
 };

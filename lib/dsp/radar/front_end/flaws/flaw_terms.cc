@@ -86,8 +86,8 @@ void FlawTerms::write_block(const FrameStretch& stretch, size_t antenna, size_t 
     cf32* odd = worker.phases[1];
     stretch.gather(antenna, block, d_scales[antenna], even);
     if (terms[flaw::image]) {
-        kernels::conjugate(even, bins, spectrum(flaw::image));
-        worker.fft.forward(spectrum(flaw::image), spectrum(flaw::image));
+        kernels::mirror(stretch.sent()[antenna] + block * bins, d_scales[antenna] * float(bins),
+                        bins, spectrum(flaw::image));
     }
 
     const size_t filtered = highest_order(terms, flaw::power);

@@ -60,6 +60,17 @@ bool GainSteps::is_step(double periods, double unnoticed)
     return bounded && explained > (1 - unexplained_share) * d_change;
 }
 
+double GainSteps::power_ratio() const
+{
+    double before = 0;
+    double after = 0;
+    for (size_t pair = 0; pair < d_gains.size(); ++pair) {
+        before += d_changes[pair].power;
+        after += d_changes[pair].power * std::norm(d_gains[pair]);
+    }
+    return after / before;
+}
+
 void GainSteps::undo()
 {
     for (size_t pair = 0; pair < d_gains.size(); ++pair) {

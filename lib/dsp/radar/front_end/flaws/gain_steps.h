@@ -26,6 +26,8 @@ public:
     bool is_step(double periods, double unnoticed);
     /// [rx][tx]: the factors of that step.
     const cf64* gains() const { return d_gains.data(); }
+    /// The power of the strong returns after that step, over their power before it.
+    double power_ratio() const;
     /// Adds the step to those that are undone.
     void undo();
     /// Takes the change for the targets' own.

@@ -20,6 +20,7 @@ namespace {
 using front_end_kernels::cell_samples;
 using front_end_kernels::Products;
 using front_end_kernels::ringing_reach;
+using front_end_kernels::SlopeSums;
 
 HWY_INLINE Floats all(float value) { return hn::Set(float_tag, value); }
 HWY_INLINE Floats load(const float* values) { return hn::LoadU(float_tag, values); }
@@ -214,6 +215,51 @@ void lagged_dots_kernel(const cf32* a, const cf32* turned, const cf32* b, size_t
     }
 }
 
+void mirror_kernel(const cf32* x, float scale, size_t bins, cf32* out)
+{
+    out[0] = scale * std::conj(x[0]);
+    for (size_t n = 1; n < bins; n += lanes) {
+        const size_t at = std::min(n, bins - lanes);
+        const Complexes value = load_samples(x + bins - at - (lanes - 1));
+        store_samples({hn::Mul(hn::Reverse(float_tag, value.re), all(scale)),
+                       hn::Mul(hn::Reverse(float_tag, value.im), all(-scale))},
+                      out + at);
+    }
+}
+
+HWY_INLINE Complexes slope_of(Floats time, const Complexes& now, const Complexes& before)
+{
+    const Complexes change = minus(now, before);
+    return {hn::Mul(time, change.re), hn::Mul(time, change.im)};
+}
+
+SlopeSums slope_sums_kernel(const float* t, const cf32* p, const cf32* q, const float* w,
+                            const cf32* e, size_t samples)
+{
+    Complexes product = zeros();
+    Floats energy = all(0);
+    for (size_t n = 0; n < padded(samples); n += lanes) {
+        const Complexes slope = slope_of(load(t + n), load_samples(p + n), load_samples(q + n));
+        product = add_correlation(product, slope, load_samples(e + n));
+        energy = hn::MulAdd(load(w + n), add_norm(all(0), slope), energy);
+    }
+    return {{total(product.re), total(product.im)}, total(energy)};
+}
+
+void add_slope_kernel(const float* t, cf32 beta, size_t samples, cf32* p, cf32* q, cf32* m,
+                      bool accumulate)
+{
+    const Complexes factor = broadcast(beta);
+    for (size_t n = 0; n < padded(samples); n += lanes) {
+        const Complexes now = load_samples(p + n);
+        const Complexes before = load_samples(q + n);
+        const Complexes step = times(factor, slope_of(load(t + n), now, before));
+        store_samples(plus(now, step), p + n);
+        store_samples(plus(before, step), q + n);
+        store_samples(accumulate ? plus(load_samples(m + n), step) : step, m + n);
+    }
+}
+
 void conjugate_kernel(const cf32* x, size_t samples, cf32* out)
 {
     for (size_t n = 0; n < padded(samples); n += lanes) {
@@ -239,6 +285,9 @@ HWY_EXPORT(subtract_rotation_kernel);
 HWY_EXPORT(odd_powers_kernel);
 HWY_EXPORT(slope_term_kernel);
 HWY_EXPORT(lagged_dots_kernel);
+HWY_EXPORT(mirror_kernel);
+HWY_EXPORT(slope_sums_kernel);
+HWY_EXPORT(add_slope_kernel);
 HWY_EXPORT(conjugate_kernel);
 
 namespace front_end_kernels {
@@ -295,6 +344,23 @@ void lagged_dots(const cf32* a, const cf32* turned, const cf32* b, size_t lags, 
                  cf64* out)
 {
     HWY_DYNAMIC_DISPATCH(lagged_dots_kernel)(a, turned, b, lags, samples, out);
+}
+
+void mirror(const cf32* x, float scale, size_t bins, cf32* out)
+{
+    HWY_DYNAMIC_DISPATCH(mirror_kernel)(x, scale, bins, out);
+}
+
+SlopeSums slope_sums(const float* t, const cf32* p, const cf32* q, const float* w, const cf32* e,
+                     size_t samples)
+{
+    return HWY_DYNAMIC_DISPATCH(slope_sums_kernel)(t, p, q, w, e, samples);
+}
+
+void add_slope(const float* t, cf32 beta, size_t samples, cf32* p, cf32* q, cf32* m,
+               bool accumulate)
+{
+    HWY_DYNAMIC_DISPATCH(add_slope_kernel)(t, beta, samples, p, q, m, accumulate);
 }
 
 void conjugate(const cf32* x, size_t samples, cf32* out)

@@ -55,6 +55,20 @@ inline constexpr size_t max_lags = 6;
 void lagged_dots(const cf32* a, const cf32* turned, const cf32* b, size_t lags, size_t samples,
                  cf64* out);
 
+/// out[k] = scale conj(x[-k]), circularly: the spectrum of the conjugate. `bins` is whole cells.
+void mirror(const cf32* x, float scale, size_t bins, cf32* out);
+
+/// With s = t (p - q): the sums of conj(s) e, and of w |s|^2.
+struct SlopeSums {
+    cf64 product;
+    double energy = 0;
+};
+SlopeSums slope_sums(const float* t, const cf32* p, const cf32* q, const float* w, const cf32* e,
+                     size_t samples);
+/// Adds beta s to p and q, and to m if `accumulate`, or else writes it there.
+void add_slope(const float* t, cf32 beta, size_t samples, cf32* p, cf32* q, cf32* m,
+               bool accumulate);
+
 /// out = conj(x).
 void conjugate(const cf32* x, size_t samples, cf32* out);
 

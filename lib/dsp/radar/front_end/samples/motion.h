@@ -35,8 +35,7 @@ private:
     const FrontEndLayout& d_layout;
     Rows<cf32> d_unchanged; ///< p0 + m
     Rows<cf32> d_motion;
-    Rows<cf32> d_slopes; ///< [rx], and one for scratch
-    std::vector<float> d_times;
+    Rows<float> d_times; ///< Zero past the end
     size_t d_samples = 0;
     bool d_started = false;
     bool d_any = false;
