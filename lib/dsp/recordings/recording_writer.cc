@@ -16,9 +16,9 @@
 namespace gr::otfs_isac::dsp {
 namespace {
 
-constexpr std::size_t chunk_bytes = std::size_t{256} * 1024;
-constexpr std::size_t tile_bytes = std::size_t{16} * 1024;
-constexpr std::size_t max_channels = tile_bytes / sizeof(std::complex<float>);
+constexpr std::size_t written_chunk_bytes = std::size_t{256} * 1024;
+constexpr std::size_t encoded_tile_bytes = std::size_t{16} * 1024;
+constexpr std::size_t max_channels = encoded_tile_bytes / sizeof(std::complex<float>);
 constexpr std::int64_t never = std::numeric_limits<std::int64_t>::max();
 constexpr const char* data_suffix = ".sigmf-data";
 constexpr const char* metadata_suffix = ".sigmf-meta";
@@ -55,7 +55,7 @@ std::size_t checked_instant_bytes(const RecordingTarget& target)
 
 RecordingWriter::RecordingWriter(RecordingTarget target)
     : d_target(std::move(target)), d_working_stem(free_stem(d_target.stem)),
-      d_instant_bytes(checked_instant_bytes(d_target)), d_stored(chunk_bytes),
+      d_instant_bytes(checked_instant_bytes(d_target)), d_stored(written_chunk_bytes),
       d_captures(capture()), d_data(d_working_stem + data_suffix, File::Mode::create),
       d_metadata(write_metadata())
 {
@@ -152,9 +152,9 @@ void RecordingWriter::store(const std::complex<float>* const* in, std::size_t fi
     if (std::exchange(d_needs_capture, false)) {
         extend_metadata(",\n" + capture(), "");
     }
-    const std::size_t tile = tile_bytes / d_instant_bytes;
+    const std::size_t tile = encoded_tile_bytes / d_instant_bytes;
     for (std::size_t done = 0; done < count;) {
-        const std::size_t run = std::min(count - done, chunk_bytes / d_instant_bytes);
+        const std::size_t run = std::min(count - done, written_chunk_bytes / d_instant_bytes);
         for (std::size_t n = 0; n < run; n += tile) {
             d_clipped_components +=
                 encode_samples(d_target.as_int16, in, d_target.channels, first + done + n,

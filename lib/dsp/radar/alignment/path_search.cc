@@ -8,23 +8,23 @@ namespace gr::otfs_isac::dsp {
 namespace {
 
 using PieceOf = SlidingCorrelator::PieceOf;
-constexpr int64_t lags = SlidingCorrelator::lags;
 
 // Chance passes it once in e^64 lags. A weaker path could not be followed frame by frame.
-constexpr double least_score = 64;
+constexpr double least_found_score = 64;
 
 // The average spans a dwell, within these. The most bounds what a block must buffer.
 constexpr int64_t least_averaged_frames = 8;
 constexpr int64_t most_averaged_samples = 1 << 19;
 
-size_t piece_samples(const RadarSettings& settings)
+size_t sought_samples(const RadarSettings& settings)
 {
-    return std::clamp<size_t>(settings.waveform.frame_samples(), lags / 2, 2 * lags);
+    return std::clamp<size_t>(settings.waveform.frame_samples(), SlidingCorrelator::lags / 2,
+                              2 * SlidingCorrelator::lags);
 }
 
-SlidingCorrelator correlator(PieceOf side, const RadarSettings& settings)
+SlidingCorrelator search_correlator(PieceOf side, const RadarSettings& settings)
 {
-    return {side, piece_samples(settings), settings.arrays.tx(), settings.arrays.rx()};
+    return {side, sought_samples(settings), settings.arrays.tx(), settings.arrays.rx()};
 }
 
 } // namespace
@@ -33,11 +33,11 @@ PathSearch::PathSearch(const RadarSettings& settings)
     : d_frame_samples(int64_t(settings.waveform.frame_samples())),
       d_max_frames(std::min(std::max(int64_t(settings.frames_per_dwell), least_averaged_frames),
                             std::max<int64_t>(most_averaged_samples / d_frame_samples, 2))),
-      d_sent_piece(correlator(PieceOf::sent, settings)),
-      d_received_piece(correlator(PieceOf::received, settings)),
-      d_frame_piece(correlator(PieceOf::sent, settings)),
-      d_probe(piece_samples(settings), occupied_band(settings.waveform)),
-      d_mean(d_frame_piece.pairs() * lags), d_mean_power(d_mean.size())
+      d_sent_piece(search_correlator(PieceOf::sent, settings)),
+      d_received_piece(search_correlator(PieceOf::received, settings)),
+      d_frame_piece(search_correlator(PieceOf::sent, settings)),
+      d_probe(sought_samples(settings), occupied_band(settings.waveform)),
+      d_mean(d_frame_piece.pairs() * SlidingCorrelator::lags), d_mean_power(d_mean.size())
 {
 }
 
@@ -48,13 +48,14 @@ std::optional<PathSearch::Found> PathSearch::find(const StreamPair& streams, int
     d_received_piece.take_piece(streams, received_start);
     distance = std::min(distance, std::max(streams.sent.end() - sent_start,
                                            streams.received.end() - received_start));
-    for (int64_t searched = -lags / 2; searched < distance; searched += lags) {
+    for (int64_t searched = -SlidingCorrelator::lags / 2; searched < distance;
+         searched += SlidingCorrelator::lags) {
         for (SlidingCorrelator* piece : {&d_sent_piece, &d_received_piece}) {
             const bool is_sent = piece == &d_sent_piece;
             const auto [path, score] = strongest_in_a_frame(
                 streams, *piece, (is_sent ? received_start : sent_start) + searched);
             const int64_t matched = is_sent ? sent_start : received_start - path.delay_samples;
-            if (score >= least_score &&
+            if (score >= least_found_score &&
                 d_probe.carries_data(streams, path, matched, piece->samples(), d_frame_samples)) {
                 return fixed_path_near(streams, path, matched);
             }
@@ -70,8 +71,9 @@ SlidingCorrelator::Match PathSearch::strongest_in_a_frame(const StreamPair& stre
 {
     piece.correlate(streams, start);
     auto best = piece.best();
-    for (int64_t beyond = lags; best.score >= least_score && beyond < d_frame_samples + lags;
-         beyond += lags) {
+    for (int64_t beyond = SlidingCorrelator::lags;
+         best.score >= least_found_score && beyond < d_frame_samples + SlidingCorrelator::lags;
+         beyond += SlidingCorrelator::lags) {
         piece.correlate(streams, start + beyond);
         if (const auto later = piece.best(); later.path.coherence > 2 * best.path.coherence) {
             best = later;
@@ -103,7 +105,7 @@ std::optional<PathSearch::Found> PathSearch::fixed_path_near(const StreamPair& s
     for (int64_t frame = 0; frame < frames; ++frame) {
         const int64_t start = (first_frame + frame) * d_frame_samples;
         d_frame_piece.take_piece(streams, start);
-        d_frame_piece.correlate(streams, start + match.delay_samples - lags / 2);
+        d_frame_piece.correlate(streams, start + match.delay_samples - SlidingCorrelator::lags / 2);
         // A Hann taper, whose weights sum to 1, keeps what moves 31 dB down.
         const double weight = 2 *
                               std::pow(std::sin(pi * double(frame + 1) / double(frames + 1)), 2) /
@@ -116,12 +118,12 @@ std::optional<PathSearch::Found> PathSearch::fixed_path_near(const StreamPair& s
     }
     // A fixed path has most of its cell's power in the mean.
     std::optional<size_t> best;
-    double highest = least_score / double(d_frame_piece.samples());
+    double highest = least_found_score / double(d_frame_piece.samples());
     for (size_t cell = 0; cell < d_mean.size(); ++cell) {
-        const auto lag = int64_t(cell % lags);
+        const auto lag = int64_t(cell % SlidingCorrelator::lags);
         const double coherence = std::norm(d_mean[cell]);
         if (coherence > std::max<double>(highest, d_mean_power[cell] / 2) &&
-            lag >= PathProbe::reach && lag < lags - PathProbe::reach) {
+            lag >= PathProbe::reach && lag < SlidingCorrelator::lags - PathProbe::reach) {
             highest = coherence;
             best = cell;
         }
@@ -131,7 +133,8 @@ std::optional<PathSearch::Found> PathSearch::fixed_path_near(const StreamPair& s
     }
     PathProbe::Line line;
     std::copy_n(&d_mean[*best - PathProbe::reach], line.size(), line.begin());
-    Found found{d_frame_piece.path_at(*best / lags, int64_t(*best % lags)),
+    Found found{d_frame_piece.path_at(*best / SlidingCorrelator::lags,
+                                      int64_t(*best % SlidingCorrelator::lags)),
                 d_probe.peak_near(line, 0), first_frame, frames};
     found.path.coherence = d_probe.coherence(line, found.fraction_samples);
     return found;
