@@ -21,17 +21,21 @@ size_t history_samples(const ReceiverSettings& link, size_t rx, size_t frames_pe
 DwellGatherer::DwellGatherer(const ReceiverSettings& link, size_t rx, size_t frames_per_dwell,
                              size_t subbands)
     : d_waveform(link.waveform), d_tx(link.tx), d_frames_per_dwell(frames_per_dwell),
-      d_history_samples(int64_t(history_samples(link, rx, frames_per_dwell))), d_receiver(link),
-      d_builder(d_waveform, d_tx),
+      d_history_samples(int64_t(history_samples(link, rx, frames_per_dwell))), d_combiner(rx),
+      d_receiver(link), d_builder(d_waveform, d_tx),
       d_resampler(d_waveform.frame_samples(),
                   double(d_waveform.grid_bins()) / double(d_waveform.body_samples)),
       d_sounder(d_waveform, d_tx, rx, subbands), d_histories(rx, SampleHistory(d_history_samples)),
       d_first_antenna(d_tx), d_rebuilt((frames_per_dwell + 2) * d_tx * d_waveform.frame_samples()),
-      d_rebuilt_frames(frames_per_dwell + 2), d_bodies(rx * d_waveform.body_samples), d_inputs(rx),
-      d_sounded(d_tx + rx), d_targets(d_tx)
+      d_rebuilt_frames(frames_per_dwell + 2), d_samples(rx * d_waveform.frame_samples()),
+      d_combined(d_waveform.frame_samples()), d_sounded(d_tx), d_targets(d_tx)
 {
-    require(link.rx <= rx && frames_per_dwell > 0, "the second node's sizes do not fit together");
+    require(link.rx == 1 && rx > 0 && frames_per_dwell > 0,
+            "the second node's sizes do not fit together");
     d_first_antenna[0] = 1;
+    for (size_t antenna = 0; antenna < rx; ++antenna) {
+        d_received.push_back(&d_samples[antenna * d_waveform.frame_samples()]);
+    }
     d_dwell.reserve(frames_per_dwell);
 }
 
@@ -50,25 +54,38 @@ bool DwellGatherer::holds(int64_t origin) const
 
 void DwellGatherer::process(const cf32* const* samples, size_t count, const Sink& sink)
 {
-    const Receiver::Sink frames = link_sink(sink);
     const size_t frame_samples = d_waveform.frame_samples();
     for (size_t done = 0; done < count;) {
-        const size_t into_period = size_t(d_histories[0].end()) % frame_samples;
-        const size_t piece = std::min(count - done, frame_samples - into_period);
+        const size_t room = frame_samples - size_t(d_histories[0].end() - d_decoded_to);
+        const size_t piece = std::min(count - done, room);
         for (size_t antenna = 0; antenna < d_histories.size(); ++antenna) {
-            d_inputs[antenna] = samples[antenna] + done;
-            d_histories[antenna].append(d_inputs[antenna], piece);
-        }
-        d_receiver.process(d_inputs.data(), piece, frames);
-        if (!d_dwell.empty() && !holds(d_dwell.front().origin)) {
-            end_dwell(sink); // No frame of the next dwell has come to end it.
+            d_histories[antenna].append(samples[antenna] + done, piece);
         }
         done += piece;
+        if (piece == room) {
+            decode(sink);
+        }
+    }
+}
+
+// A frame period at a time, so that the beam does not depend on how the stream was cut.
+void DwellGatherer::decode(const Sink& sink)
+{
+    const auto count = size_t(d_histories[0].end() - d_decoded_to);
+    for (size_t antenna = 0; antenna < d_histories.size(); ++antenna) {
+        d_histories[antenna].read(d_decoded_to, count, d_received[antenna]);
+    }
+    d_decoded_to = d_histories[0].end();
+    d_combiner.combine(d_received.data(), count, d_combined.data());
+    d_receiver.process(d_combined.data(), count, link_sink(sink));
+    if (!d_dwell.empty() && !holds(d_dwell.front().origin)) {
+        end_dwell(sink); // No frame of the next dwell has come to end it.
     }
 }
 
 void DwellGatherer::flush(const Sink& sink)
 {
+    decode(sink);
     d_receiver.flush(link_sink(sink));
     end_dwell(sink);
 }
@@ -161,12 +178,10 @@ double DwellGatherer::sound(size_t index, const FrameClock& clock, cf32* respons
         d_sounded[antenna] = rebuilt(heard.frame, antenna) + sounding_start();
     }
     for (size_t antenna = 0; antenna < d_histories.size(); ++antenna) {
-        cf32* const body = &d_bodies[antenna * d_waveform.body_samples];
         d_resampler.resample(d_histories[antenna], heard.origin, window, d_waveform.body_samples,
-                             body);
-        d_sounded[d_tx + antenna] = body;
+                             d_received[antenna]);
     }
-    return d_sounder.sound(d_sounded.data(), d_sounded.data() + d_tx, response);
+    return d_sounder.sound(d_sounded.data(), d_received.data(), response);
 }
 
 void DwellGatherer::align(size_t index, const FrameClock& clock, size_t context, cf32* const* sent,

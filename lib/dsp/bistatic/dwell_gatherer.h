@@ -3,6 +3,7 @@
 // with the samples as they came, since their clock is known well only once the dwell is whole.
 #pragma once
 
+#include "dsp/bistatic/antenna_combiner.h"
 #include "dsp/bistatic/frame_resampler.h"
 #include "dsp/bistatic/frame_sounder.h"
 #include "dsp/link/framing/frame_builder.h"
@@ -26,7 +27,7 @@ public:
     /// Called for each dwell with a good frame. Until it returns, sound() and align() serve them.
     using Sink = std::function<void(const std::vector<HeardFrame>&)>;
 
-    /// The link is decoded from the first `link.rx` of the `rx` antennas.
+    /// `link` is for one antenna, which is a beam of the `rx`.
     DwellGatherer(const ReceiverSettings& link, size_t rx, size_t frames_per_dwell,
                   size_t subbands);
 
@@ -49,6 +50,7 @@ public:
 
 private:
     Receiver::Sink link_sink(const Sink& sink);
+    void decode(const Sink& sink);
     int64_t origin_of(const FrameReport& report) const;
     void take(const FrameReport& report, const Sink& sink);
     void end_dwell(const Sink& sink);
@@ -60,6 +62,8 @@ private:
     size_t d_tx;
     size_t d_frames_per_dwell;
     int64_t d_history_samples;
+    int64_t d_decoded_to = 0;
+    AntennaCombiner d_combiner;
     Receiver d_receiver;
     FrameBuilder d_builder;
     FrameResampler d_resampler;
@@ -70,9 +74,10 @@ private:
     AlignedVector<cf32> d_rebuilt;
     std::vector<std::optional<uint64_t>> d_rebuilt_frames;
     std::vector<HeardFrame> d_dwell;
-    AlignedVector<cf32> d_bodies;
-    std::vector<const cf32*> d_inputs;
-    std::vector<const cf32*> d_sounded; ///< Sent, then received
+    AlignedVector<cf32> d_samples;
+    std::vector<cf32*> d_received; ///< Scratch: each antenna's row of those
+    AlignedVector<cf32> d_combined;
+    std::vector<const cf32*> d_sounded; ///< What was sent
     std::vector<cf32*> d_targets;
 };
 

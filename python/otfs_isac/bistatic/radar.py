@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 from ..bindings import bistatic as native
 from ..config import Config
 from ..config.bistatic import LEAST_DWELL_FRAMES
-from ..link.receiver import MAX_ANTENNAS, max_carrier_offset_hz, receiver_settings
+from ..link.receiver import max_carrier_offset_hz, receiver_settings
 from ..radar.radar import Radar, RadarCube, RadarMap, Report
 from ..radar.settings import radar_settings
 from ..support.errors import InputError
@@ -39,7 +39,7 @@ class BistaticRadar:
         self._settings = radar_settings(searched)
         self._false_alarm_probability = config.radar.false_alarm_probability
         self._gatherer = native.DwellGatherer(
-            receiver_settings(config, threads, min(config.array.rx, MAX_ANTENNAS)),
+            receiver_settings(config, threads),
             config.array.rx,
             config.radar.frames_per_dwell,
             _subbands(config),

@@ -31,7 +31,7 @@ class BistaticConfig(Section):
         None,
         minimum=-180,
         maximum=180,
-        default_doc="measured on the direct path; in a simulation, the arrays face each other",
+        default_doc="measured on the direct path; 0 in a simulation",
     )
     calibrate_on_direct_path: bool = key(
         "Take both arrays' phases from the direct path and these two angles, for radios with no "
@@ -45,9 +45,8 @@ class BistaticConfig(Section):
 
     @property
     def direct_departure_deg(self) -> float:
-        """`receiver_angle_deg`, or what it is for parallel arrays that face each other."""
-        given = self.receiver_angle_deg
-        return self.transmitter_angle_deg if given is None else given
+        """`receiver_angle_deg`, or else the transmitter is taken to face this node."""
+        return self.receiver_angle_deg or 0.0
 
     def validate(self, config: "Config") -> None:
         if not self.enabled and self != BistaticConfig():

@@ -22,6 +22,26 @@ Waveform small_waveform()
     return waveform;
 }
 
+TEST(AntennaCombiner, AddsAPlaneWaveInPhaseAndLeavesOutADeadAntenna)
+{
+    constexpr size_t count = 1001;
+    const std::array<cf32, 3> gains{cf32(), cf32(0, 3), cf32(-4, 0)};
+    std::array<std::vector<cf32>, 3> streams;
+    for (size_t antenna = 0; antenna < gains.size(); ++antenna) {
+        for (size_t n = 0; n < count; ++n) {
+            streams[antenna].push_back(gains[antenna] * std::polar(1.0F, 0.3F * float(n)));
+        }
+    }
+    const std::array<const cf32*, 3> rows{streams[0].data(), streams[1].data(), streams[2].data()};
+    AntennaCombiner combiner(rows.size());
+    std::vector<cf32> first(count), later(count);
+    combiner.combine(rows.data(), 0, first.data());
+    combiner.combine(rows.data(), count, first.data());
+    combiner.combine(rows.data(), count, later.data());
+    EXPECT_NEAR(std::abs(first.back()), 5, 1e-4);
+    EXPECT_LT(std::abs(later.back() - first.back()), 1e-4);
+}
+
 TEST(FrameResampler, GivesTonesAtTheAskedTimesOnEveryVectorPath)
 {
     const auto tones = [](double time) {
