@@ -73,6 +73,7 @@ def test_a_dwell_in_seconds_also_suits_a_grid():
     [
         ({}, "radar.dwell_s"),
         ({"dwell_s": 1e-6}, "at least 128"),
+        ({"dwell_s": 1e-3, "max_range_m": 1e5}, "half of radar.dwell_s, which is 74948 m"),
         ({"dwell_s": "soon"}, "radar.dwell_s must be a number"),
         ({"dwell_s": 1, "frames_per_dwell": 4}, "frames_per_dwell needs a grid"),
     ],

@@ -4,6 +4,7 @@ from typing import Any
 
 from ..config import SPEED_OF_LIGHT_MPS, Config
 from ..config.radio import WIRE_BYTES_PER_SAMPLE
+from ..config.reference_grid import gives_grid
 from ..link import Transmitter
 from ..radar import radar_limits
 from ..simulation.closed_loop import link_refusal
@@ -14,11 +15,15 @@ def summarise(config: Config) -> dict[str, Any]:
     waveform, limits = config.waveform, radar_limits(config)
     notes = list(limits.notes)
     data_rate_bps = None
-    if refusal := link_refusal(config):
+    if not gives_grid(config.to_dict()):
+        notes.append("With no grid this is a radar only, and a frame is just a piece of the dwell.")
+    elif refusal := link_refusal(config):
         notes.append(f"This waveform is a radar only: {refusal}")
     else:
         transmitter = Transmitter(config.changed({"waveform.mode": "search"}))
         data_rate_bps = 8 * transmitter.packet_bytes_per_frame / waveform.frame_duration_s
+    if config.bistatic.enabled:
+        notes.append("This is a second node: its ranges here are half the extra path.")
     channel_bytes_per_s = waveform.sample_rate_hz * WIRE_BYTES_PER_SAMPLE[config.radio.wire_format]
     return {
         "waveform": {

@@ -20,10 +20,14 @@ _FRAME_OVER_SPAN = 4  # Correlating a frame then costs a quarter more than its o
 _LEAST_DWELL_SAMPLES = 128
 
 
+def gives_grid(tables: Mapping[str, Any]) -> bool:
+    return any(name in _given(tables.get("waveform", {})) for name in _GRID_KEYS)
+
+
 def with_implied_keys(tables: Mapping[str, Any]) -> dict[str, Any]:
     """A configuration's tables, with the keys that follow from `radar.dwell_s` filled in."""
     waveform, radar = (_given(tables.get(name, {})) for name in ("waveform", "radar"))
-    has_grid = any(name in waveform for name in _GRID_KEYS)
+    has_grid = gives_grid(tables)
     if "dwell_s" not in radar:
         if "sample_rate_hz" in waveform and not has_grid:
             raise InputError(
@@ -51,9 +55,13 @@ def with_implied_keys(tables: Mapping[str, Any]) -> dict[str, Any]:
             f"radar.dwell_s is {settings.dwell_s:g}, which is {dwell:.3g} samples, and must be at "
             f"least {_LEAST_DWELL_SAMPLES}"
         )
-    range_m = (
-        settings.max_range_m or min(_DEFAULT_SPAN_SAMPLES, dwell // 2) * bare.range_per_sample_m
-    )
+    most_m = _fast_size(math.floor(dwell / 2 + 1e-6)) * bare.range_per_sample_m
+    range_m = settings.max_range_m or min(_DEFAULT_SPAN_SAMPLES * bare.range_per_sample_m, most_m)
+    if range_m > most_m:
+        raise InputError(
+            f"radar.max_range_m is {range_m:g}, and an echo may be late by half of radar.dwell_s, "
+            f"which is {most_m:.0f} m"
+        )
     wanted = max(_LEAST_FRAME_SAMPLES, _FRAME_OVER_SPAN * range_m / bare.range_per_sample_m)
     frames = max(2, math.floor(dwell / wanted))
     samples = _fast_size(math.floor(dwell / frames + 1e-6))

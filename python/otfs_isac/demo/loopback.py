@@ -168,6 +168,11 @@ def run_loopback(config: Config, frames: int, advance: Callable[[float], None]) 
     with tempfile.TemporaryDirectory(prefix="otfs-isac-") as name:
         flowgraph = _Loopback(config, frames, Path(name))
         messages = flowgraph.run_to_end(advance)
+        if not messages["map"] and config.bistatic.enabled:
+            raise InputError(
+                f"of {frames} frames, the second node decoded too few for a report; send more, or "
+                "raise scene.direct_path_snr_db"
+            )
         if not messages["map"]:
             raise InputError(f"{frames} frames gave the radar no whole frame; send more")
         power_map = from_pmt(messages["map"][-1])

@@ -44,5 +44,5 @@ def draw_plan(axes: Any, config: Config, history: History) -> None:
     axes.set(title="From above", xlabel="Along the array (m)", ylabel="Broadside (m)")
     axes.set_aspect("equal", adjustable="datalim")
     axes.grid(alpha=0.3)
-    axes.margins(0.08)
+    axes.margins(0.15)
     axes.legend(loc="lower right", fontsize=9, labelspacing=0.9)

@@ -26,8 +26,12 @@ class Plot:
         """Report's number, time, depth, velocity, and a track's id or -1."""
         self._reports = 0
         self._stride = 1
+        self._shown: tuple[RadarMap, Report] | None = None
 
-    def add(self, report: Report) -> None:
+    def add(self, report: Report, power_map: RadarMap | None = None) -> None:
+        # A recording's end often leaves a stub of a dwell, which shows little.
+        if power_map and not (self._shown and 2 * report["frames"] < self._shown[1]["frames"]):
+            self._shown = power_map, report
         if self._reports % self._stride == 0:
             depth_m = self._geometry.depth_m
             self._points += [
@@ -39,12 +43,13 @@ class Plot:
             self._stride *= 2
             self._points = [point for point in self._points if point[0] % self._stride == 0]
 
-    def save(self, path: Path, last_map: RadarMap | None, last_report: Report | None) -> None:
+    def save(self, path: Path) -> None:
         figure = Figure(figsize=(12, 7.5), layout="constrained")
         top, bottom = figure.subfigures(2)
         map_axes, plan_axes = top.subplots(1, 2)
         points = np.array(self._points).reshape(-1, 5)
-        if last_map is not None and last_report is not None:
+        if self._shown:
+            last_map, last_report = self._shown
             farthest_m = 1.3 * points[:, 2].max(initial=0)
             _draw_map(map_axes, self._geometry, last_map, last_report, farthest_m)
             _draw_plan(plan_axes, self._geometry, last_report)

@@ -14,6 +14,7 @@ _FRONT_END_NOTES = {
     "time_lost": "{:.0%} of the time lost",
     "band_lost": "{:.0%} of the band lost",
 }
+_LEAST_SHOWN = {"cancelled_db": 1, "floor_rise_db": 1, "time_lost": 0.01, "band_lost": 0.01}
 _CSV_COLUMNS = (
     "frame",
     "frames",
@@ -86,7 +87,7 @@ class Csv:
 class Table:
     """A line for each object, followed by its parts if it has several, and one for each track.
 
-    A last line tells what the front end did, where it did anything.
+    A last line tells what the front end met, if anything.
     """
 
     def __init__(self, file: TextIO) -> None:
@@ -111,9 +112,14 @@ class Table:
 
 
 def front_end_text(report: Report) -> str:
-    """Empty if the front end left the dwell as it was."""
+    """Empty unless it cancelled or lost anything, or the floor is raised."""
     status = report.get("front_end", {})
-    return ", ".join(_notes(_FRONT_END_NOTES, status)) if status.get("active") else ""
+    shown = {
+        key: status[key] for key, least in _LEAST_SHOWN.items() if (status.get(key) or 0) >= least
+    }
+    if not shown:
+        return ""
+    return ", ".join(_notes(_FRONT_END_NOTES, shown | {"leakage_db": status["leakage_db"]}))
 
 
 def _notes(texts: dict[str, str], entry: dict[str, Any]) -> list[str]:

@@ -129,19 +129,18 @@ def command(
             mapper = outputs.enter_context(ordered_map(workers, scheduler))
             dwells = outputs.enter_context(closing(run.dwells(mapper, detail)))
             writer = outputs.enter_context(report_writer(output, format_name, run, inputs))
-            last = None
-            for last in dwells:
-                if maps and last.map:
-                    maps.add(last.report, last.map, last.cube)
-                writer.add(last.report)
+            for dwell in dwells:
+                if maps and dwell.map:
+                    maps.add(dwell.report, dwell.map, dwell.cube)
+                writer.add(dwell.report)
                 if picture:
-                    picture.add(last.report)
+                    picture.add(dwell.report, dwell.map)
                 if window and not window.closed:
-                    window.add(last)
+                    window.add(dwell)
                 if window and window.closed and not (output or plot or maps):
                     return 0
             if picture and plot:
-                picture.save(plot, last and last.map, last and last.report)
+                picture.save(plot)
         lost = run.conclude()
         if window:
             window.finish(linger=sys.stderr.isatty())
