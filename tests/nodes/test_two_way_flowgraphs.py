@@ -23,6 +23,11 @@ def tunnel(root, tmp_path_factory):
         pytest.skip("this needs a network namespace, and iproute2")
     flowgraph = root / "apps/two_way_link.grc"
     subprocess.check_output([sys.executable, shutil.which("grcc"), flowgraph], **options)
+    # Air time runs apart in the two directions on a busy machine, so nothing may expire.
+    (folder / "link.toml").write_text(
+        (root / "python/otfs_isac/presets/b210.toml").read_text()
+        + "\n[reliable]\nmax_delay_s = 1e3\ntimeout_s = 2\n"
+    )
 
     def run(*arguments):
         command = [*ALONE, sys.executable, Path(__file__).with_name("tunnel.py"), *arguments]
@@ -39,8 +44,8 @@ def test_datagrams_cross_both_ways_in_order(tunnel):
 
 
 def test_ping_and_tcp_cross_between_two_namespaces(tunnel):
-    if not os.access("/dev/net/tun", os.W_OK):
-        pytest.skip("this needs /dev/net/tun")
+    if not os.access("/dev/net/tun", os.W_OK) or not shutil.which("ping"):
+        pytest.skip("this needs /dev/net/tun and ping")
     result = tunnel("tun", os.environ.get("OTFS_ISAC_TUNNEL_BYTES", "500000"))
     print(result)
     assert (result["pings"], result["intact"]) == (5, True)

@@ -1,6 +1,6 @@
 """Runs the compiled two_way_link flowgraph while a tenth of the frames are lost each way.
 
-Start it in a network namespace of its own, in the flowgraph's folder:
+Start it in a network namespace of its own, in a folder with the flowgraph and link.toml:
     tunnel.py udp | tunnel.py tun BYTES
 With `tun`, each TUN device moves into a further namespace that holds only it and loopback.
 """
@@ -16,7 +16,6 @@ import time
 from contextlib import ExitStack
 
 ADDRESSES = "10.99.0.1", "10.99.0.2"
-PINGS = 5
 
 
 def payload(size):
@@ -31,31 +30,21 @@ def serve():
 
 
 def call(size):
-    answered = 0
-    with socket.socket(socket.AF_INET, socket.SOCK_RAW, socket.IPPROTO_ICMP) as icmp:
-        for number in range(PINGS):
-            request = bytes([8, 0, 0xF7, 0xFF - number, 0, 0, 0, number])
-            icmp.sendto(request, (ADDRESSES[1], 0))
-            reply = icmp.recv(100)[20:]
-            answered += reply[0] == 0 and reply[4:] == request[4:]
+    pings = subprocess.check_output(["ping", "-n", "-A", "-W", "99", "-c", "5", ADDRESSES[1]])
+    answered, start_s = pings.count(b"bytes from"), time.monotonic()
     with socket.create_connection((ADDRESSES[1], 5001)) as connection:
         connection.sendall(payload(size))
         connection.shutdown(socket.SHUT_WR)
         intact = connection.recv(32, socket.MSG_WAITALL) == hashlib.sha256(payload(size)).digest()
-    print(json.dumps({"pings": answered, "intact": intact}))
+    print(json.dumps({"pings": answered, "intact": intact, "tcp_s": time.monotonic() - start_s}))
 
 
 def start_lossy_link(stack, **parameters):
     from gnuradio import blocks
     from two_way_link import two_way_link
 
-    from gnuradio import otfs_isac  # isort: skip
-
-    top, chance = two_way_link(**parameters), random.Random(2)
-    patient = top.config.changed({"reliable.max_delay_s": 1e3, "reliable.timeout_s": 2})
+    top, chance = two_way_link(preset="link.toml", **parameters), random.Random(2)
     for node in "ab":
-        # Air time runs apart in the two directions on a busy machine, so nothing may expire.
-        getattr(top, f"link_{node}")._link = otfs_isac.ReliableLink(patient)
         gains = blocks.vector_source_c([chance.random() >= 0.1 for _ in range(997)], True)
         held, gate = blocks.repeat(8, top.config.waveform.frame_samples), blocks.multiply_cc()
         pace, air = getattr(top, f"pace_{node}"), getattr(top, f"air_{node}")

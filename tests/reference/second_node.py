@@ -34,6 +34,11 @@ class Site:
     drift_ppm_per_s: float = 0
     phase_noise_deg: float = 1.5  # Out to 100 kHz
 
+    def lag_s(self, own_s):
+        """By how much the transmitter's clock has fallen behind, when this node's shows `own_s`."""
+        ppm = self.clock_ppm + self.drift_ppm_per_s * own_s / 2
+        return own_s * ppm * 1e-6 / (1 + ppm * 1e-6)
+
     def departure_deg(self, place_m):
         turned = (place_m - self.transmitter_m) / at(1, self.facing_deg)
         return np.degrees(np.arcsin(turned.imag / abs(turned)))
@@ -54,13 +59,12 @@ def furniture(rng, count=6, snr_db=15):
 
 
 def heard(config, site, points, tx, rng, start_samples=0.0, start_s=0.0):
-    """(N_R, samples) with noise of power 1, from `start_samples` of `tx`, sent at `start_s`."""
+    """(N_R, samples) with noise of power 1, from `start_samples` of `tx`, heard at `start_s`."""
     rate_hz, carrier_hz = config.waveform.sample_rate_hz, config.waveform.carrier_hz
     blocks = int(tx.shape[1] - start_samples) // _HOP + 1
     own = np.arange(blocks * _HOP).reshape(blocks, _HOP)
-    ppm = site.clock_ppm + site.drift_ppm_per_s * (start_s + own / rate_hz / 2)
-    lags = own * ppm * 1e-6 / (1 + ppm * 1e-6)
-    sent = start_samples + own - lags
+    lags = rate_hz * site.lag_s(start_s + own / rate_hz)
+    sent = start_samples + own - (lags - lags[0, 0])
     middles = sent.mean(axis=1) - (_HOP - 1) / 2
     stretch = (sent - middles[:, None] - np.arange(_HOP)).astype(np.float32)
     padded = np.pad(tx.astype(np.complex64), ((0, 0), (_SIZE, 2 * _SIZE)))
@@ -82,30 +86,30 @@ def heard(config, site, points, tx, rng, start_samples=0.0, start_s=0.0):
             np.sin(np.radians(site.departure_deg(leaving_for_m))),
         )
         delay = (extra_m + abs(site.transmitter_m)) * rate_hz / SPEED_OF_LIGHT_MPS
-        gain = 10 ** (snr_db / 20) * _tone(rng.uniform(0, 2 * np.pi))
         return (
             _tone(2 * np.pi * np.multiply.outer(config.rx_positions_wavelengths, sines[0])),
             _tone(2 * np.pi * np.multiply.outer(config.tx_positions_wavelengths, sines[1])),
-            (gain * _tone(-np.multiply.outer(delay, turn.imag))).astype(np.complex64),
+            np.float32(10 ** (snr_db / 20)) * _tone(-np.multiply.outer(delay, turn.imag)),
         )
 
+    def carrier(extra_m):
+        return _tone(-2 * np.pi * extra_m * carrier_hz / SPEED_OF_LIGHT_MPS)
+
     fixed = [
-        path(point.place_m, point.place_m, site.extra_path_m(point.place_m), point.snr_db)
+        (point.place_m, point.place_m, site.extra_path_m(point.place_m), point.snr_db)
         for point in points
         if not point.velocity_mps
     ]
     if site.direct_snr_db is not None:
-        fixed.append(path(site.transmitter_m, 0j, 0, site.direct_snr_db))
-    response = sum(np.einsum("r,t,f->rtf", *parts) for parts in fixed)
+        fixed.append((site.transmitter_m, 0j, 0, site.direct_snr_db))
+    response = sum(carrier(way[2]) * np.einsum("r,t,f->rtf", *path(*way)) for way in fixed)
     received = waveform((response[:, :, None] * spectra).sum(axis=1))
     for point in (point for point in points if point.velocity_mps):
         places_m = point.place_m + point.velocity_mps * (start_s + sent / rate_hz)
         extra_m, middle_m = site.extra_path_m(places_m), places_m[:, _HOP // 2]
         arrival, departure, delay = path(middle_m, middle_m, extra_m[:, _HOP // 2], point.snr_db)
         echo = waveform((departure[..., None] * spectra).sum(axis=0) * delay)
-        received += arrival[..., None] * (
-            echo * _tone(-2 * np.pi * extra_m * carrier_hz / SPEED_OF_LIGHT_MPS)
-        )
+        received += arrival[..., None] * (echo * carrier(extra_m))
 
     pole = np.exp(-2 * np.pi * 100e3 / rate_hz)
     jitter = signal.lfilter([np.sqrt(1 - pole**2)], [1, -pole], rng.standard_normal(own.size))

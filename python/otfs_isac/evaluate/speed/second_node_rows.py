@@ -5,9 +5,9 @@ import time
 import numpy as np
 
 from ...bistatic import BistaticRadar
+from ...config import load_config
 from ...link import Transmitter
 from ...simulation.channel import propagate
-from ..two_nodes import second_node
 from .link_rows import in_ffts
 from .rows import Benchmark, Measurement, WrongResultError, at_most
 from .timing import on_cores
@@ -17,7 +17,7 @@ _SETTLING_FRAMES = 16  # Past the search, and early in the first dwell
 
 
 def _second_node() -> Measurement:
-    config = second_node(seed=1, snr_db=-25)
+    config = load_config("bistatic")
     dwell, frame_samples = config.radar.frames_per_dwell, config.waveform.frame_samples
     samples, _ = propagate(config, Transmitter(config).frames(_DWELLS * dwell + _SETTLING_FRAMES))
     first, *dwells, _ = np.split(
@@ -30,8 +30,8 @@ def _second_node() -> Measurement:
             start_s = time.process_time()
             reports = radar.process(piece)
             times_s.append(time.process_time() - start_s)
-            if [len(report["objects"]) for report in reports] != [1]:
-                raise WrongResultError("the walker was not found alone")
+            if [len(report["objects"]) for report in reports] != [len(config.scene.targets)]:
+                raise WrongResultError("the walkers were not found, or not alone")
     return in_ffts(min(times_s) / dwell)
 
 

@@ -15,7 +15,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-_GAPS_DB = np.arange(-3, 25, 0.5)
+_GAPS_DB = np.arange(-3, 25, 0.25)  # As fine as a code falls from all frames to none
 _WIDTHS_DB = np.array([0.2, 1.0, 3.0])
 _LOSSES = np.array([0.005, 0.1, 0.3])
 # The chance in each frame that the channel has become another. A change for the better is noticed

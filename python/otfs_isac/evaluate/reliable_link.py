@@ -1,79 +1,19 @@
-"""The figures of docs/two-nodes.md, on the product's own simulated channel."""
+"""The reliable link's throughput, on the simulated channel."""
 
-import cmath
-import math
 from collections.abc import Iterator
 from typing import Any
 
 import click
 import numpy as np
 
-from ..bistatic import BistaticRadar
 from ..config import Config, load_config
 from ..link import Receiver, Transmitter
 from ..link.reliable import Rate, ReliableLink
 from ..link.reliable.ladder import link_rates
-from ..radar import Radar
-from ..simulation.channel import Channel, propagate
+from ..simulation.channel import Channel
 
 _SETTLING_FRAMES = 100
 _PACKET_BYTES = 1400
-
-
-def second_node(seed: int, snr_db: float, clock_ppm: float = 3.0) -> Config:
-    """The `bistatic` preset's site, with one point that walks somewhere at random."""
-    random = np.random.default_rng(seed)
-    walker = {
-        "range_m": random.uniform(20, 50),
-        "angle_deg": random.uniform(0, 50),
-        "velocity_mps": random.choice([-1, 1]) * random.uniform(1.2, 1.8),
-        "snr_db": snr_db,
-    }
-    changes = {
-        "scene.targets": [walker],
-        "scene.seed": seed,
-        "scene.clock_offset_ppm": clock_ppm,
-        "scene.carrier_offset_hz": -5800 * clock_ppm,
-    }
-    return load_config("bistatic", changes)
-
-
-def _place_m(entry: Any) -> complex:
-    return cmath.rect(entry["range_m"], math.radians(entry["angle_deg"]))
-
-
-@click.group()
-def main() -> None:
-    pass
-
-
-@main.command()
-@click.option("--dwells", default=20)
-@click.option("--snr", "snr_db", default=-25.0)
-@click.option("--ppm", default=3.0)
-def placing(dwells: int, snr_db: float, ppm: float) -> None:
-    """Where a walker is placed, and how often the same radar sees it on a shared clock."""
-    errors_m, found, found_on_shared_clock, ghosts = [], 0, 0, 0
-    for seed in range(dwells):
-        config = second_node(seed, snr_db, ppm)
-        (walker,), frames = config.scene.targets, config.radar.frames_per_dwell
-        tx = Transmitter(config).frames(frames + 1)
-        (report,) = BistaticRadar(config)(propagate(config, tx)[0])
-        # Anything near the walker's Doppler is the walker. Its two legs give it most of its speed.
-        own = [
-            one
-            for one in report["detections"]
-            if 0.2 < one["velocity_mps"] / walker.velocity_mps < 1.2
-        ]
-        found, ghosts = found + bool(own), ghosts + len(report["detections"]) - bool(own)
-        if own and own[0]["range_m"] is not None:
-            errors_m.append(abs(_place_m(own[0]) - _place_m(vars(walker))))
-        alone = Config.from_dict(config.to_dict() | {"bistatic": {}})
-        alone = alone.changed({"scene.phase_noise_deg": 0, "array.rx_spacing_wavelengths": None})
-        found_on_shared_clock += bool(Radar(alone)(tx, propagate(alone, tx)[0])[0]["detections"])
-    click.echo(f"Found in {found} of {dwells} dwells; on a shared clock, {found_on_shared_clock}")
-    click.echo(f"Ghosts: {ghosts}. Placed within 2.5 m: {sum(error < 2.5 for error in errors_m)}")
-    click.echo(f"Median error: {np.median(errors_m or math.nan):.2f} m")
 
 
 class _Air:
@@ -105,13 +45,14 @@ def _best_fixed_bytes(config: Config, frames: int) -> tuple[float, Rate]:
     return best
 
 
-@main.command()
+@click.command()
 @click.option("--frames", default=400, help="At each SNR, after 100 that are not counted.")
 @click.option("--code", default="ldpc")
+@click.option("--tx", default=2, help="Transmit antennas.")
 @click.option("--step", "step_db", default=2.5)
-def rates(frames: int, code: str, step_db: float) -> None:
+def main(frames: int, code: str, tx: int, step_db: float) -> None:
     """The reliable link's throughput beside the best fixed rate's, as the SNR rises."""
-    config = load_config("b210", {"array.tx": 1, "array.rx": 1, "link.code": code})
+    config = load_config("b210", {"array.tx": tx, "array.rx": 1, "link.code": code})
     near, far = ReliableLink(config, seed=1), ReliableLink(config, seed=2)
     sturdiest = link_rates(config)[0]
     period_s, frame = config.waveform.frame_duration_s, 0
