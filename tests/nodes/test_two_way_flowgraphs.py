@@ -1,5 +1,6 @@
 import json
 import os
+import re
 import shutil
 import subprocess
 import sys
@@ -21,8 +22,8 @@ def tunnel(root, tmp_path_factory):
     options = {"cwd": folder, "env": os.environ | {"HOME": str(folder), "PATH": path}}
     if not shutil.which("unshare") or subprocess.call([*ALONE, "ip", "link"], **options):
         pytest.skip("this needs a network namespace, and iproute2")
-    flowgraph = root / "apps/two_way_link.grc"
-    subprocess.check_output([sys.executable, shutil.which("grcc"), flowgraph], **options)
+    flowgraphs = root.glob("apps/*two_way_link.grc")
+    subprocess.check_output([sys.executable, shutil.which("grcc"), *flowgraphs], **options)
     # Air time runs apart in the two directions on a busy machine, so nothing may expire.
     (folder / "link.toml").write_text(
         (root / "python/otfs_isac/presets/b210.toml").read_text()
@@ -41,6 +42,13 @@ def test_datagrams_cross_both_ways_in_order(tunnel):
     result = tunnel("udp")
     assert result["intact"]
     assert result["status"]["packets_delivered"] == 40
+
+
+def test_two_usrp_nodes_meet_on_two_carriers(tunnel):
+    result = tunnel("usrp")
+    assert (result["intact"], result["carriers_hz"]) == (True, [5.8e9, 5.85e9])
+    (arguments,) = result["arguments"]
+    assert float(re.search("master_clock_rate=([^,]*)", arguments)[1]) == 30.72e6
 
 
 def test_ping_and_tcp_cross_between_two_namespaces(tunnel):

@@ -1,10 +1,12 @@
 """Runs the compiled two_way_link flowgraph while a tenth of the frames are lost each way.
 
 Start it in a network namespace of its own, in a folder with the flowgraph and link.toml:
-    tunnel.py udp | tunnel.py tun BYTES
+    tunnel.py udp | tunnel.py usrp | tunnel.py tun BYTES
 With `tun`, each TUN device moves into a further namespace that holds only it and loopback.
 """
 
+import collections
+import functools
 import hashlib
 import json
 import os
@@ -61,6 +63,41 @@ def start_lossy_link(stack, **parameters):
 
 def over_udp(stack):
     top = start_lossy_link(stack)
+    return {"intact": exchange_datagrams(stack), "status": top.link_a.status()}
+
+
+def over_usrp(stack):
+    """Two nodes of usrp_two_way_link. For the USRPs, a pipe stands in for each carrier."""
+    from gnuradio import blocks, gr, uhd
+    from usrp_two_way_link import usrp_two_way_link
+
+    pipes, arguments = collections.defaultdict(os.pipe), set()
+
+    class StandIn(gr.hier_block2):
+        def __init__(self, sends, given, *_):
+            ends = [gr.io_signature(count, count, 8) for count in (sends, 1 - sends)]
+            super().__init__("stand_in", *ends)
+            self.sends = sends
+            self.set_samp_rate = self.set_antenna = self.set_gain = lambda *_: None
+            arguments.add(given)
+
+        def set_center_freq(self, carrier_hz, _):
+            end = pipes[carrier_hz][self.sends]
+            if self.sends:
+                self.connect(self, blocks.throttle(8, 2e6), blocks.file_descriptor_sink(8, end))
+            else:
+                self.connect(blocks.file_descriptor_source(8, end), self)
+
+    uhd.usrp_source, uhd.usrp_sink = (functools.partial(StandIn, sends) for sends in (0, 1))
+    nodes = [usrp_two_way_link("link.toml", node, port=52001 + 2 * node) for node in (0, 1)]
+    for node in nodes:
+        node.start()
+        stack.callback(node.stop)
+    intact = exchange_datagrams(stack)
+    return {"intact": intact, "carriers_hz": sorted(pipes), "arguments": list(arguments)}
+
+
+def exchange_datagrams(stack):
     packets = [payload(size) for size in range(1, 4000, 100)]
     intact = True
     for send_port, receive_port in ((52001, 52004), (52003, 52002)):
@@ -70,7 +107,7 @@ def over_udp(stack):
         for packet in packets:
             end.sendto(packet, ("127.0.0.1", send_port))
         intact &= [end.recv(65535) for _ in packets] == packets
-    return {"intact": intact, "status": top.link_a.status()}
+    return intact
 
 
 def over_tun(stack, size):
