@@ -48,7 +48,8 @@ def test_a_packet_left_from_the_last_run_and_a_late_first_sample_are_no_faults(c
 def test_an_rfnoc_radio_gets_a_new_burst_after_an_underflow(cable):
     run = stream(cable, 2.2, [("underflow", 0.3, 0.05)])
     assert (run.health["underflows"], run.health["transmit_restarts"]) == (1, 1)
-    assert run.health["late_packets"] > 100
+    [outage] = run.simulator.device.history()
+    assert run.health["late_packets"] and outage.samples > 1 << 17  # Its buffer had to drain.
     assert np.flatnonzero(run.invalid)[0] == 75000
     assert_every_unmarked_stretch_is_right(run)
 

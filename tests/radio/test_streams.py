@@ -44,18 +44,6 @@ def test_after_an_underflow_a_b210_resumes_its_timeline(cable, stall_s):
     assert_every_unmarked_stretch_is_right(run)
 
 
-def test_a_fault_reported_after_the_wait_is_counted(cable):
-    # The report is late only if the reader has kept up, and that is for the scheduler to decide.
-    for _ in range(20):
-        run = stream(
-            cable.changed({**B210, "radio.fault_wait_s": 0}), 0.6, [("underflow", 0.1, 0.15)]
-        )
-        if not run.invalid[35000]:
-            break
-    assert not run.invalid[35000]
-    assert run.health["unmarked_faults"] == 1
-
-
 def test_a_sequence_error_is_mended_by_a_new_burst(cable):
     run = stream(cable, 2.2, [("sequence_error", 0.4)])
     assert run.invalid[100000]

@@ -284,7 +284,16 @@ void Timeline::advance_receiver(int64_t position)
 void Timeline::mark_outage()
 {
     if (const auto outage = d_now.bursts.outage()) {
+        count_if_read({*outage, d_now.received});
         d_now.ledger.lose(*outage, d_now.received);
+    }
+}
+
+void Timeline::count_if_read(const Interval& faulty)
+{
+    const int64_t last_read = std::min(faulty.end, d_now.promised - 1);
+    if (last_read >= std::max<int64_t>(faulty.begin, 0) && !d_now.ledger.is_lost(last_read)) {
+        ++d_now.counts.unmarked_faults;
     }
 }
 
@@ -301,10 +310,7 @@ std::optional<int64_t> Timeline::fault_position(const std::optional<DeviceTime>&
 /// The device resumes within a packet of the last one that it discarded.
 void Timeline::spoil(const Interval& sent)
 {
-    const int64_t last_read = std::min(sent.end, d_now.promised - 1);
-    if (last_read >= sent.begin && !d_now.ledger.is_lost(last_read)) {
-        ++d_now.counts.unmarked_faults;
-    }
+    count_if_read(sent);
     d_now.ledger.lose(sent.begin, sent.end + d_settings.packet_samples + d_run.echo_samples);
     mark_outage();
 }

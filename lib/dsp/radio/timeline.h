@@ -134,6 +134,7 @@ private:
     std::optional<int64_t> fault_position(const std::optional<DeviceTime>& time) const;
     void spoil(const Interval& sent);
     void mark_outage();
+    void count_if_read(const Interval& faulty);
 
     const TimelineSettings d_settings;
     RunSettings d_run;

@@ -2,6 +2,7 @@
 #include "dsp/radio/frame_ledger.h"
 #include "dsp/radio/receive_clock.h"
 #include "dsp/radio/steps.h"
+#include "dsp/radio/timeline.h"
 
 #include <gtest/gtest.h>
 
@@ -92,6 +93,61 @@ TEST(ReceiveClock, BelievesNoTimeFromBeforeTheStart)
     EXPECT_EQ(clock.tag(102, 2), News::none);
     EXPECT_EQ(clock.tag(102, 3), News::jump);
     EXPECT_EQ(clock.tag(101, 3), News::backwards);
+}
+
+/// A run in which 3000 samples have been sent, 2900 received, and all but the hold read.
+class RunningTimeline
+{
+public:
+    explicit RunningTimeline(int64_t hold_samples) : timeline(holding(hold_samples))
+    {
+        int64_t unsent = 0;
+        timeline.set_start_time({});
+        timeline.begin_burst(unsent);
+        timeline.send(nullptr, 3000, 1, 0);
+        timeline.set_receive_time({});
+        receive(2900);
+        for (int64_t read = 0; read < 2900 - hold_samples;) {
+            read += timeline.read(&d_stream, 3000).samples;
+        }
+    }
+
+    void receive(int64_t count) { timeline.receive(&d_stream, count); }
+
+    Timeline timeline;
+
+private:
+    static TimelineSettings holding(int64_t hold_samples)
+    {
+        TimelineSettings changed = settings(true);
+        changed.hold_samples = hold_samples;
+        changed.backlog_samples = changed.capacity_samples = 8000;
+        return changed;
+    }
+
+    std::vector<cf32> d_samples = std::vector<cf32>(3000);
+    cf32* d_stream = d_samples.data();
+};
+
+TEST(Timeline, CountsAnUnderflowThatIsReportedAfterTheHold)
+{
+    for (const int64_t hold_samples : {0, 1000}) {
+        RunningTimeline run(hold_samples);
+        run.timeline.report_underflow(DeviceTime{2500, 0});
+        run.timeline.report_underflow(DeviceTime{2500, 0}); // The other channel's
+        EXPECT_EQ(run.timeline.counts().unmarked_faults, hold_samples == 0 ? 1 : 0);
+    }
+}
+
+TEST(Timeline, CountsAStallThatReachesBackPastTheHold)
+{
+    for (const int64_t hold_samples : {0, 1000}) {
+        RunningTimeline run(hold_samples);
+        run.receive(200);
+        run.receive(200);
+        EXPECT_TRUE(run.timeline.wants_restart());
+        EXPECT_EQ(run.timeline.counts().unmarked_faults, hold_samples == 0 ? 1 : 0);
+    }
 }
 
 TEST(Steps, GivesEachChangeOnceAndSaysWhatItHadNoRoomFor)
