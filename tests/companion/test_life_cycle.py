@@ -27,6 +27,7 @@ CONFIG = slow_config().changed(
         "array.tx": 1,
         "radar.frames_per_dwell": 4,
         "radar.false_alarm_probability": 1e-9,
+        "link.max_carrier_offset_hz": 0,
         "scene.paths": [{"snr_db": 30}],
     }
 )

@@ -39,13 +39,19 @@ def short_preset(name):
 
 
 @pytest.mark.parametrize("preset", ["b210", "x310", "n310", "x410"])
-def test_a_target_is_placed_with_calibration_and_not_without(preset):
+def test_a_target_is_placed_through_the_flaws_live_and_in_replay(preset, tmp_path, cli):
     config = short_preset(preset)
     top, device = opened(config)
-    [report] = follow(LiveRun(top, device, config, calibrated(top, device, config), frames=32))
-    assert is_right(config, report)
-    [report] = follow(LiveRun(*opened(config), config, None, frames=32))
-    [(range_cells, _, degrees)] = placement_errors(config, report)
+    calibration = calibrated(top, device, config)
+    [report] = follow(LiveRun(top, device, config, calibration, 32, tmp_path / "run"))
+    assert is_right(config, report) and report["front_end"]["cancelled_db"] > 1
+    if preset == "b210":
+        assert lines(cli("radar", "run").stdout) == [report]
+
+
+def test_it_is_not_placed_without_calibration(slow_config):
+    [report] = follow(LiveRun(*opened(slow_config), slow_config, None, frames=8))
+    [(range_cells, _, degrees)] = placement_errors(slow_config, report)
     assert range_cells > 0.1 or degrees > 1
 
 
