@@ -120,7 +120,7 @@ void Receiver::run(size_t least_frames, const Sink& sink)
         const bool is_due = is_search_due();
         if (const size_t count = is_due ? 0 : frames_ready(least_frames); count > 0) {
             is_behind() ? drop_frames(count) : decode_frames(count, sink);
-        } else if (!(is_due || d_ended) || !search(sink)) {
+        } else if (!(is_due || (d_ended && d_misses > 0)) || !search(sink)) {
             return;
         }
     }
@@ -310,7 +310,7 @@ void Receiver::commit(const FrameForecast& forecast, FrameResult& first_opinion,
     }
     learn(forecast.index, has_header ? first_opinion : *result);
     d_unread_from = result->start + d_frame_samples / 2;
-    d_acquisition.note_frame(header.version, header.frame);
+    d_acquisition.note_frame(header.version, header.frame, forecast.carrier_bins);
     deliver(*result, was_expected, sink);
 }
 

@@ -1,7 +1,5 @@
 #include "dsp/link/turbo_decoder.h"
 
-#include "dsp/waveform/constellation.h"
-
 #include <numeric>
 
 namespace gr::otfs_isac::dsp {
@@ -16,21 +14,6 @@ constexpr double sure_significance = 2.5;
 // Of the error that the code can bear: a part of the work that would remove less is left out.
 constexpr double negligible_share = 0.03;
 
-/// The error at which Gaussian symbols would just carry the frame's bits. Nothing decodes above it.
-double capacity_error(const FrameHeader& header)
-{
-    const double bits =
-        double(bits_per_symbol(header.modulation)) * code_rate_value(header.code_rate);
-    return 1 / (std::exp2(bits) - 1);
-}
-
-/// About the largest error at which frames still decode.
-double tolerable_error(const FrameHeader& header)
-{
-    const double gap = header.code_rate == CodeRate::uncoded ? 16 : header.version == 1 ? 3 : 1.6;
-    return capacity_error(header) / gap;
-}
-
 } // namespace
 
 TurboDecoder::TurboDecoder(const Formats& formats, size_t rx, bool stop_early)
@@ -44,9 +27,8 @@ TurboDecoder::TurboDecoder(const Formats& formats, size_t rx, bool stop_early)
       d_equaliser(formats[0].waveform(), formats[0].tx(), d_slots, d_channel, d_noise),
       d_beliefs(formats[0], d_slots), d_residuals(rx, formats[0].slots()),
       d_arriving_variances(formats[0].waveform().doppler_bins),
-      d_header_estimates(formats[0].overhead_slots()), d_scratch(formats[0].slots())
+      d_header_estimates(formats[0].overhead_slots())
 {
-    d_residuals.use(rx);
 }
 
 void TurboDecoder::decode(const std::vector<SampleHistory>& histories,
@@ -221,13 +203,19 @@ void TurboDecoder::update_channel(const Effort& effort)
     update_noise();
 }
 
-// The weights and the prior follow the noise, so while that falls they were out of date.
+// The weights and the prior follow the noise, so while that falls they were out of date. A
+// loud block that falls was no interferer, but a part of the channel that is still being fitted.
 void TurboDecoder::settle_channel(const Effort& effort, double enough_noise)
 {
     for (int pass = 0; pass < 8; ++pass) {
         const double before = noise_share();
+        const double total_before = d_noise.total_power();
         update_channel(effort);
-        if (noise_share() < enough_noise || noise_share() > least_settling_gain * before) {
+        const bool goes_on =
+            noise_share() > enough_noise && noise_share() < least_settling_gain * before;
+        const bool mends_blocks =
+            d_noise.has_loud_blocks() && d_noise.total_power() < least_settling_gain * total_before;
+        if (!goes_on && !mends_blocks) {
             return;
         }
     }
@@ -290,7 +278,8 @@ bool TurboDecoder::decode_payload()
         d_beliefs.update(header.modulation, tries ? payload_codec().extrinsic_llrs() : nullptr,
                          d_channel);
         d_seeks_bursts = true;
-        update_channel({terms_above(negligible_share * std::min(noise_share(), tolerable)), 1, 2});
+        update_channel({terms_above(negligible_share * std::min(noise_share(), tolerable)), 1, 2,
+                        idle_rounds == 0});
     }
 }
 
@@ -316,10 +305,7 @@ void TurboDecoder::finish(bool is_decoded)
     if (is_decoded && !d_stop_early) {
         d_beliefs.know_overhead();
         subtract_known();
-        FadingEqualiser::Task full = task(0.002 / (1 + result.sinr));
-        full.first_known = d_beliefs.probes();
-        full.known_end = format.overhead_slots();
-        d_beliefs.read(d_equaliser.solve(d_residuals, full), d_channel, d_noise);
+        equalise(task(0.002 / (1 + result.sinr)));
     }
     const size_t count = result.symbols.size();
     std::copy_n(d_beliefs.estimates(), count, result.symbols.begin());
@@ -343,23 +329,6 @@ void TurboDecoder::locate_paths()
     }
 }
 
-// A carrier's error is one number, so the residual shows it long before it shows a term's taps.
-double TurboDecoder::carrier_left_bins()
-{
-    const size_t bins = d_channel.bins();
-    double slope = 0;
-    double energy = 1e-9;
-    for (size_t rx = 0; rx < d_channel.rx(); ++rx) {
-        d_channel.apply(rx, d_beliefs.known().spectra, d_scratch.data());
-        d_channel.basis().load(d_scratch.data());
-        const cf32* const ramped = d_channel.basis().adjoint(1);
-        vectors::weigh(d_noise.weights(rx), ramped, d_scratch.data(), bins);
-        slope += vectors::dot(d_scratch.data(), d_residuals[rx], bins).imag();
-        energy += vectors::real_dot(d_scratch.data(), ramped, bins);
-    }
-    return doppler_weight(0) * slope / energy;
-}
-
 void TurboDecoder::describe_channel(bool knows_data)
 {
     locate_paths();
@@ -378,16 +347,18 @@ void TurboDecoder::describe_channel(bool knows_data)
     }
     result.sinr = looks / error - 1;
     result.profile = d_estimator.profile();
-    // A clock offset puts (2 pi offset L / 12)^2 of the power in term 1, which shows above about 30
-    // times a tap's noise.
     result.drift = d_channel.drift();
     for (size_t term = 1; term < result.profile.terms(); ++term) { // The rest will be corrected
         float* const powers = result.profile[term];
         vectors::combine(powers, float(result.drift.fading_share - 1), powers, powers,
                          result.profile.taps());
     }
-    result.drift.carrier_bins += d_forecast->carrier_bins + (knows_data ? 0 : carrier_left_bins());
-    result.drift.clock_offset += d_forecast->clock_offset;
+    const FadingChannel::Drift left =
+        d_channel.drift_left(d_beliefs.known().spectra, d_residuals, d_noise.weights());
+    result.drift.carrier_bins += d_forecast->carrier_bins + left.carrier_bins;
+    result.drift.clock_offset += d_forecast->clock_offset + left.clock_offset;
+    // A clock offset puts (2 pi offset L / 12)^2 of the power in term 1. Fading can hide there, up
+    // to about 30 times a tap's noise.
     result.drift.clock_variance +=
         30 * noise_share() / known_slots * std::pow(12 / (two_pi * bins), 2);
 }

@@ -52,7 +52,6 @@ private:
     bool decode_payload();
     void finish(bool is_decoded);
     void locate_paths();
-    double carrier_left_bins();
     void describe_channel(bool knows_data);
 
     const Formats& d_formats;
@@ -70,7 +69,6 @@ private:
     Rows<cf32> d_residuals;
     std::vector<float> d_arriving_variances;
     std::vector<cf32> d_header_estimates;
-    AlignedVector<cf32> d_scratch;
 
     const FrameForecast* d_forecast = nullptr;
     FrameResult* d_result = nullptr;

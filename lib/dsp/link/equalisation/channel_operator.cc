@@ -66,8 +66,6 @@ void ChannelOperator::set(const Multipath& channel, double neglected_power)
     d_antennas = channel.antennas;
     d_terms = std::min(paths, d_max_terms);
     d_terms = terms_within(std::max(neglected_power, least_relative_power * powers[0]));
-    d_filters.use(d_terms * d_antennas);
-    d_envelopes.use(d_terms);
 
     std::array<cf64, max_paths> weights;
     std::array<double, max_paths> shares{};

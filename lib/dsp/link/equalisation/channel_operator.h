@@ -1,9 +1,9 @@
 #pragma once
 
 #include "dsp/link/model/multipath.h"
-#include "dsp/link/model/rows.h"
 #include "dsp/link/model/tone_bank.h"
 #include "dsp/math/fft.h"
+#include "dsp/math/rows.h"
 
 namespace gr::otfs_isac::dsp {
 

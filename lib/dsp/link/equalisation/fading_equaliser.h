@@ -4,6 +4,7 @@
 //
 // by preconditioned conjugate gradients over all receive antennas. H takes each transmit antenna's
 // cells to the bands, V is `variance` in the cells that it sends, and N is NoiseModel's.
+// Known slots keep that variance too: without it the condition number would be the SNR.
 #pragma once
 
 #include "dsp/link/equalisation/slot_map.h"
@@ -20,9 +21,6 @@ public:
         double delay_deviation_bins = 0;
         /// It stops when a step lowers the mean squared error by less.
         double least_gain = 0;
-        /// V is zero in these slots.
-        size_t first_known = 0;
-        size_t known_end = 0;
     };
 
     /// All three must outlive it.
@@ -35,10 +33,11 @@ public:
     const Rows<cf32>& solve(const Rows<cf32>& residuals, const Task& task);
 
 private:
+    template <typename Sample>
+    std::array<Sample*, bins::max_rx> split(Sample* bands) const;
     double set_channel(const Task& task);
     const Rows<cf32>& filter_once(const Rows<cf32>& residuals, double variance);
     void to_cells(const cf32* bands);
-    void precondition(double variance, const cf32* in, cf32* out);
     void apply_covariance(const cf32* in, cf32* out);
 
     size_t d_bins;
@@ -47,7 +46,7 @@ private:
     FadingChannel& d_channel;
     const NoiseModel& d_noise;
     TimeFrequencyFilter d_filter;
-    Rows<cf32> d_filtered;
+    AlignedVector<cf32> d_bands; ///< Padded, one after another
     Rows<cf32> d_spectra;
     Rows<cf32> d_cells;
     Rows<cf32> d_estimate;

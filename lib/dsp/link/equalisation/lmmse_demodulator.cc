@@ -32,7 +32,6 @@ LmmseDemodulator::LmmseDemodulator(const Waveform& waveform, size_t tx, size_t p
       d_groups(std::max({tx, waveform.delay_bins, waveform.doppler_bins})),
       d_spectra(tx, d_owners.size()), d_cells(d_owners.size()), d_body(waveform.body_samples)
 {
-    d_spectra.use(tx);
     Random random(0);
     for (cf32& sign : d_signs) {
         sign = cf32(std::polar(1.0, two_pi * random.uniform()));

@@ -10,9 +10,6 @@ LmmseSolver::LmmseSolver(const Waveform& waveform, size_t max_antennas, size_t m
       d_variances(max_antennas, d_bins), d_bin_powers(d_bins), d_spectra(max_antennas, d_bins),
       d_cells(max_antennas, d_bins), d_estimate(d_bins), d_solver(d_samples), d_scratch(d_samples)
 {
-    d_variances.use(max_antennas);
-    d_spectra.use(max_antennas);
-    d_cells.use(max_antennas);
 }
 
 void LmmseSolver::set_channel(const Multipath& channel, double tolerance)

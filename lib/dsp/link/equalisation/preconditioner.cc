@@ -21,7 +21,6 @@ void Preconditioner::set(const Multipath& paths, const ChannelOperator& channel,
     const size_t blocks = d_blocks.count();
     const size_t in_band = std::min(size, (d_bins * size + d_samples - 1) / d_samples);
     std::fill_n(d_weights.begin(), blocks * size, 0.0F);
-    d_sampled_filters.use(terms);
     for (size_t antenna = 0; antenna < channel.antennas(); ++antenna) {
         for (size_t term = 0; term < terms; ++term) {
             const cf32* filter = channel.filter(term, antenna);

@@ -8,7 +8,6 @@ SlotMap::SlotMap(const Waveform& waveform, size_t max_tx)
     : d_grid(waveform), d_places(waveform.grid_bins()), d_bins(d_places.size()),
       d_owners(d_places.size()), d_amplitudes(d_places.size()), d_cells(max_tx, d_places.size())
 {
-    d_cells.use(max_tx);
     const float scale = 1 / std::sqrt(float(waveform.delay_bins));
     for (size_t bin = 0; bin < d_places.size(); ++bin) {
         d_places[bin] = {d_grid.phase(bin) * scale, d_grid.cell(bin),
@@ -53,13 +52,13 @@ void SlotMap::to_spectra(const cf32* values, size_t count, Rows<cf32>& spectra)
     }
 }
 
-void SlotMap::mark(float value, size_t end, size_t first, Rows<float>& cells) const
+void SlotMap::mark(float value, Rows<float>& cells) const
 {
     for (size_t tx = 0; tx < d_tx; ++tx) {
         std::fill_n(cells[tx], d_bins.size(), 0.0F);
     }
     for (size_t slot = 0; slot < d_bins.size(); ++slot) {
-        cells[antenna(slot)][place(slot).cell] = slot < end || slot >= first ? value : 0;
+        cells[antenna(slot)][place(slot).cell] = value;
     }
 }
 

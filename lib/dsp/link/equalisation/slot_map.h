@@ -2,7 +2,7 @@
 
 #include "dsp/link/framing/frame_header.h"
 #include "dsp/link/model/grid_spectrum.h"
-#include "dsp/link/model/rows.h"
+#include "dsp/math/rows.h"
 
 namespace gr::otfs_isac::dsp {
 
@@ -40,9 +40,8 @@ public:
     /// Slots from `count` on are silent.
     void to_spectra(const cf32* values, size_t count, Rows<cf32>& spectra);
 
-    /// Gives `value` to the cells of the slots before `end` and of those from `first` on, and zero
-    /// to all others.
-    void mark(float value, size_t end, size_t first, Rows<float>& cells) const;
+    /// Gives `value` to the cells that each antenna sends, and zero to its others.
+    void mark(float value, Rows<float>& cells) const;
 
 private:
     GridSpectrum d_grid;

@@ -23,7 +23,6 @@ SymbolBeliefs::SymbolBeliefs(const FrameFormat& format, SlotMap& slots)
       d_mixed_shares(d_columns), d_antenna_feedback(format.tx()), d_errors(format.tx() * d_columns),
       d_scales(d_errors.size()), d_feedback(d_errors.size()), d_bin_powers(format.slots())
 {
-    d_known.spectra.use(format.tx());
 }
 
 void SymbolBeliefs::count_known(size_t first, size_t end)

@@ -2,6 +2,8 @@
 
 #include "dsp/math/kernels/vectors.h"
 
+#include <algorithm>
+
 namespace gr::otfs_isac::dsp {
 
 TimeFrequencyFilter::TimeFrequencyFilter(const Waveform& waveform, size_t rx)
@@ -10,10 +12,6 @@ TimeFrequencyFilter::TimeFrequencyFilter(const Waveform& waveform, size_t rx)
       d_sampled_filters(TimeBasis::max_terms * rx, d_samples), d_spectra(rx, d_samples),
       d_bodies(rx, d_samples), d_filtered(rx, d_samples)
 {
-    d_cross_powers.use(bins::lower(rx, 0));
-    for (Rows<cf32>* rows : {&d_spectra, &d_bodies, &d_filtered}) {
-        rows->use(rx);
-    }
 }
 
 double TimeFrequencyFilter::set_channel(const FadingChannel& channel, double delay_deviation_bins,
@@ -41,7 +39,6 @@ void TimeFrequencyFilter::set_blocks(const FadingChannel& channel)
     const size_t terms = channel.terms();
     const double step = double(d_samples) / double(size);
     const double scale = 1 / std::sqrt(double(channel.tx()));
-    d_sampled_filters.use(terms * d_rx);
     std::array<const cf32*, TimeBasis::max_terms * bins::max_rx> sampled{};
     for (size_t tx = 0; tx < channel.tx(); ++tx) {
         for (size_t row = 0; row < terms * d_rx; ++row) {

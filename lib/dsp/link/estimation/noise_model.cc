@@ -3,6 +3,9 @@
 #include "dsp/link/model/spatial_modes.h"
 #include "dsp/math/kernels/vectors.h"
 
+#include <algorithm>
+#include <numeric>
+
 namespace gr::otfs_isac::dsp {
 namespace {
 
@@ -22,7 +25,6 @@ NoiseModel::NoiseModel(const Waveform& waveform, size_t rx)
       d_joint_weights(rx > 1 ? d_bins : 0), d_signal_weights(d_joint_weights.size()),
       d_weights(rx, d_bins), d_scratch(d_joint_weights.size())
 {
-    d_weights.use(rx);
 }
 
 void NoiseModel::clear()
@@ -43,6 +45,7 @@ void NoiseModel::set_variances(const std::vector<float>& columns)
 // An estimate has the deviation 1 / sqrt(the sum of w^2), and is not believed below two of them.
 void NoiseModel::update(const FadingChannel& channel, Rows<cf32>& residuals)
 {
+    d_has_loud_blocks = false;
     for (size_t rx = 0; rx < d_rx; ++rx) {
         float* const powers = d_block_powers.data() + rx * d_blocks;
         bins::NoiseSums all;
@@ -54,17 +57,29 @@ void NoiseModel::update(const FadingChannel& channel, Rows<cf32>& residuals)
             all.excess += d_sums[block].excess;
             all.weights += d_sums[block].weights;
         }
-        const double common =
-            std::max({all.excess / all.weights, 2 / std::sqrt(all.weights), least_power});
+        const auto common =
+            float(std::max({all.excess / all.weights, 2 / std::sqrt(all.weights), least_power}));
         for (size_t block = 0; block < d_blocks; ++block) {
+            const size_t first = block * block_bins;
+            if (powers[block] > d_powers[rx]) {
+                bins::weigh(d_variances.data() + first, channel.bin_powers(rx) + first,
+                            std::sqrt(powers[block] * d_powers[rx]), HUGE_VALF,
+                            residuals[rx] + first, d_weights[rx] + first, bins_in(block));
+            }
             const double own = d_sums[block].excess / d_sums[block].weights;
             const bool stands_out = own > 2 * common + 4 / std::sqrt(d_sums[block].weights);
-            powers[block] = float(stands_out ? own : common);
+            d_has_loud_blocks = d_has_loud_blocks || stands_out;
+            powers[block] = stands_out ? float(own) : common;
             d_covariances[block * bins::max_lower + bins::lower(rx, rx)] = powers[block];
         }
-        d_rises[rx] = std::max(common / d_powers[rx], 1.0);
+        d_rises[rx] = std::max(common / d_powers[rx], 1.0F);
         d_powers[rx] = common;
     }
+}
+
+double NoiseModel::total_power() const
+{
+    return std::reduce(d_block_powers.begin(), d_block_powers.end(), 0.0) / double(d_blocks);
 }
 
 // A null is only as deep as all entries share their samples, so they share their weights.

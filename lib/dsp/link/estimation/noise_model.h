@@ -32,12 +32,17 @@ public:
     /// The rest of N, with which the equaliser can null an interferer. Follows update().
     void update_covariances(const FadingChannel& channel, const Rows<cf32>& residuals);
 
-    /// 1 / C's diagonal, as of the start of the last update.
-    const float* weights(size_t rx) const { return d_weights[rx]; }
+    /// 1 / C's diagonal, as of the start of the last update. A block may stand out only because the
+    /// channel has not been fitted there, and would then stay so. It therefore counts with the
+    /// geometric mean of its noise and the others', at which an interferer adds what noise does.
+    const Rows<float>& weights() const { return d_weights; }
     /// The factor by which that update raised the noise, or 1.
     double rise(size_t rx) const { return d_rises[rx]; }
     /// Of the bins that have no interferer.
     double power(size_t rx) const { return d_powers[rx]; }
+    /// Of all antennas and bins.
+    double total_power() const;
+    bool has_loud_blocks() const { return d_has_loud_blocks; }
 
     size_t blocks() const { return d_blocks; }
     /// bins::max_lower entries for each block.
@@ -54,7 +59,8 @@ private:
     size_t d_bins;
     size_t d_rx;
     size_t d_blocks;
-    std::array<double, bins::max_rx> d_powers{};
+    bool d_has_loud_blocks = false;
+    std::array<float, bins::max_rx> d_powers{};
     std::array<double, bins::max_rx> d_rises{};
     std::vector<float> d_block_powers; ///< [antenna][block]
     std::vector<bins::NoiseSums> d_sums;

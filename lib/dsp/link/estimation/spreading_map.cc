@@ -54,8 +54,6 @@ void SpreadingMap::measure(const cf32* residual, const Rows<cf32>& references, s
 {
     d_antennas = antennas;
     d_region = region;
-    d_map.use(planes() * dopplers());
-    d_unexplained.use(planes() * dopplers());
     cf32* const spectrum = d_spectrum.data() + margin;
     d_body_fft.forward(residual, spectrum);
     std::copy_n(spectrum + d_samples - margin, margin, d_spectrum.data());

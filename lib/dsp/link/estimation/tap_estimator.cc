@@ -2,12 +2,16 @@
 
 #include "dsp/math/interpolation.h"
 
+#include <cstring>
 #include <numeric>
 
 namespace gr::otfs_isac::dsp {
 namespace {
 
 constexpr size_t span_margin_taps = 24;
+// What may lie beyond each end of the span: of the earlier profile, and over one tap's noise.
+constexpr double negligible_tail_share = 2e-4;
+constexpr double negligible_tail_snr = 20;
 // A false tap costs little, but a false term slows all that follows.
 constexpr double tap_nats = 2;
 constexpr double term_nats = 6;
@@ -40,21 +44,32 @@ TapEstimator::TapEstimator(const Waveform& waveform, size_t max_tx, size_t rx)
     }
 }
 
+// Widens the span, but not for the false taps that noise leaves at any delay.
+void TapEstimator::cover(const DelayProfile& profile, double negligible_power)
+{
+    profile.sum(d_tap_powers);
+    const auto tail = [negligible_power](auto tap, auto last) {
+        double left = negligible_power;
+        return size_t(std::find_if(tap, last, [&](float power) { return (left -= power) < 0; }) -
+                      tap);
+    };
+    const size_t first = tail(d_tap_powers.begin(), d_tap_powers.end());
+    const size_t end = d_grid.size - tail(d_tap_powers.rbegin(), d_tap_powers.rend());
+    if (first < end) {
+        const size_t low = (std::max(first, span_margin_taps) - span_margin_taps) / 2 * 2;
+        d_span = {d_span.size() > 0 ? std::min(low, d_span.first) : low,
+                  std::clamp(end + span_margin_taps, d_span.end, d_grid.size)};
+    }
+}
+
 void TapEstimator::start(const DelayProfile& earlier, ptrdiff_t later)
 {
     d_significance = 0;
     d_seen.set_terms(0);
     d_earlier.set_terms(0);
     d_earlier.add(earlier, 1, later);
-    d_earlier.sum(d_tap_powers);
-    const auto has_power = [](float power) { return power > 0; };
-    const auto first = size_t(std::find_if(d_tap_powers.begin(), d_tap_powers.end(), has_power) -
-                              d_tap_powers.begin());
-    const auto end = size_t(d_tap_powers.rend() -
-                            std::find_if(d_tap_powers.rbegin(), d_tap_powers.rend(), has_power));
-    d_span = first < end ? TapSpan{(std::max(first, span_margin_taps) - span_margin_taps) / 2 * 2,
-                                   std::min(end + span_margin_taps, d_grid.size)}
-                         : TapSpan{0, d_grid.size};
+    d_span = {};
+    cover(d_earlier, negligible_tail_share * d_earlier.power());
     for (Antenna& antenna : d_antennas) {
         antenna.priors.set_terms(0);
     }
@@ -86,7 +101,7 @@ void TapEstimator::correlate(size_t term, const KnownSignal& known, FadingChanne
 {
     const cf32* const part = channel.basis().adjoint(term);
     for (size_t tx = 0; tx < channel.tx(); ++tx) {
-        d_transform.correlate(known.spectra[tx], part, d_span,
+        d_transform.correlate(known.spectra[tx], part,
                               out + (term * channel.tx() + tx) * d_span.size());
     }
 }
@@ -97,6 +112,7 @@ void TapEstimator::detect(const KnownSignal& known, const Effort& effort, Fading
 {
     const size_t needed = std::max({effort.terms, antenna.priors.terms(), size_t(1)});
     d_terms = needed;
+    d_transform.set_span(d_span);
     d_detected.set_terms(0);
     channel.basis().load(d_weighted.data());
     for (size_t term = 0; term < std::min(d_terms + effort.empty_terms, TimeBasis::max_terms);
@@ -106,7 +122,6 @@ void TapEstimator::detect(const KnownSignal& known, const Effort& effort, Fading
         channel.basis().leak(alone, d_column_weights, d_leaked_weights);
         d_energies[term] = energy(term, known, channel.tx());
         correlate(term, known, channel, d_gradient.data());
-        antenna.taps.use((term + 1) * channel.tx());
         d_detector.start(d_span.size(), d_energies[term]);
         for (size_t row = term * channel.tx(); row < (term + 1) * channel.tx(); ++row) {
             if (term >= antenna.priors.terms()) {
@@ -149,30 +164,45 @@ void TapEstimator::admit_taps(size_t term, double earlier_scale, Antenna& antenn
     std::nth_element(d_candidates.begin(), last, d_candidates.end(), std::greater<>());
     std::for_each(d_candidates.begin(), last,
                   [&](const auto& candidate) { priors[candidate.second] = candidate.first; });
-    d_filters[term].set(priors + d_span.first, d_span.size(), d_energies[term]);
+}
+
+// After a look at every delay, the fit takes only the span that has taps.
+void TapEstimator::narrow(const TapSpan& least, const Antenna& antenna, size_t rows)
+{
+    d_span = least;
+    cover(antenna.priors,
+          std::min(negligible_tail_snr / d_energies[0], antenna.priors.power() / 4));
+    for (size_t row = 0; row < rows; ++row) {
+        std::memmove(&d_gradient[row * d_span.size()],
+                     &d_gradient[row * d_grid.size + d_span.first], d_span.size() * sizeof(cf32));
+    }
 }
 
 void TapEstimator::refine(const KnownSignal& known, const NoiseModel& noise, const Effort& effort,
                           FadingChannel& channel, Rows<cf32>& residuals)
 {
-    if (effort.empty_terms > 0) {
-        d_span = {0, d_grid.size};
-    }
     d_seen.set_terms(0);
     for (size_t rx = 0; rx < d_antennas.size(); ++rx) {
         Antenna& antenna = d_antennas[rx];
-        fold_weights(noise.weights(rx));
+        fold_weights(noise.weights()[rx]);
         // A rise is the channel's error times the known signal, which correlates twice as noisily.
         d_staleness = 2 * noise.rise(rx) - 1;
-        vectors::weigh(noise.weights(rx), residuals[rx], d_weighted.data(), d_bins);
+        vectors::weigh(noise.weights()[rx], residuals[rx], d_weighted.data(), d_bins);
+        const TapSpan near = d_span;
+        const bool looks_everywhere =
+            near.size() == 0 || (effort.empty_terms > 0 && !effort.stays_near);
+        d_span = looks_everywhere ? TapSpan{0, d_grid.size} : near;
         detect(known, effort, channel, antenna);
         d_seen.add(d_detected, 1, 0);
         const double earlier_scale = d_detected.power() / (d_earlier.power() + 1e-30);
         for (size_t term = 0; term < d_terms; ++term) {
             admit_taps(term, earlier_scale, antenna);
         }
+        if (looks_everywhere) {
+            narrow(near, antenna, d_terms * channel.tx());
+        }
         channel.grow(d_terms);
-        solve(rx, known, noise.weights(rx), effort.steps, channel, residuals[rx]);
+        solve(rx, known, noise.weights()[rx], effort.steps, channel, residuals[rx]);
         channel.measure(rx);
     }
 }
@@ -187,8 +217,8 @@ void TapEstimator::predict(const cf32* taps, const KnownSignal& known, FadingCha
     for (size_t term = 0; term < d_terms; ++term) {
         for (size_t tx = 0; tx < channel.tx() && !d_filters[term].empty(); ++tx) {
             const size_t row = term * channel.tx() + tx;
-            const cf32* const band = d_transform.to_band(taps + row * d_span.size(), d_span);
-            std::copy_n(band, d_bins, d_filter_changes[row]);
+            cf32* const band = d_filter_changes[row];
+            d_transform.to_band(taps + row * d_span.size(), band);
             vectors::multiply_add(band, known.spectra[tx],
                                   term == 0 ? d_change.data() : basis.input(), d_bins, tx > 0);
         }
@@ -217,7 +247,10 @@ void TapEstimator::solve(size_t rx, const KnownSignal& known, const float* weigh
         }
     };
     for_each_tap([&](size_t index, cf32 tap, float prior) { d_gradient[index] -= tap / prior; });
-    d_filter_changes.use(rows);
+    for (size_t term = 0; term < d_terms; ++term) {
+        d_filters[term].set(antenna.priors[term] + d_span.first, taps, d_energies[term]);
+    }
+    d_transform.set_span(d_span);
     d_solver.start(d_gradient.data(), rows * taps);
 
     // Noise is measured in the columns that weigh most, so a gain counts against their bins.
@@ -324,17 +357,24 @@ void TapEstimator::find_peaks(const FadingChannel& channel, const NoiseModel& no
     std::sort(d_candidates.begin(), d_candidates.end(), std::greater<>());
     d_candidates.resize(std::min(d_candidates.size(), max_peaks));
     peaks.clear();
-    for (const auto& [power, tap] : d_candidates) {
-        const Look middle = look(tap);
-        const double before = std::log(look(tap - 1).power / middle.power);
-        const double after = std::log(look(tap + 1).power / middle.power);
-        if (std::max(before, after) > 0.1) {
-            continue; // Seen only without the window
+    for (auto [power, tap] : d_candidates) {
+        // The profile is older than the taps, and may have its peak a tap aside.
+        std::array<Look, 3> looks{look(tap - 1), look(tap), look(tap + 1)};
+        if (looks[0].power > std::max(looks[1].power, looks[2].power) && tap > 1) {
+            looks = {look(--tap - 1), looks[0], looks[1]};
+        } else if (looks[2].power > looks[1].power) {
+            looks = {looks[1], looks[2], look(++tap + 1)};
         }
+        const double before = std::log(looks[0].power / looks[1].power);
+        const double after = std::log(looks[2].power / looks[1].power);
         const double offset = parabola_peak(before, 0, after);
-        peaks.push_back(
-            {(double(d_grid.first) + double(tap) + offset) / 2, middle.doppler / middle.power,
-             middle.power * std::exp(std::clamp((after - before) * offset / 4, 0.0, 0.1))});
+        const double delay_bins = (double(d_grid.first) + double(tap) + offset) / 2;
+        const auto is_same = [&](const ChannelPeak& peak) { return peak.delay_bins == delay_bins; };
+        if (std::max(before, after) <= 0 && std::none_of(peaks.begin(), peaks.end(), is_same)) {
+            peaks.push_back(
+                {delay_bins, looks[1].doppler / looks[1].power,
+                 looks[1].power * std::exp(std::min((after - before) * offset / 4, 0.1))});
+        }
     }
     std::sort(peaks.begin(), peaks.end(),
               [](const auto& a, const auto& b) { return a.power > b.power; });

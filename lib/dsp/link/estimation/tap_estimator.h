@@ -39,6 +39,7 @@ public:
         /// also looks at every delay, and not only near those of earlier frames.
         size_t empty_terms = 0;
         size_t steps = 1;
+        bool stays_near = false; ///< To the delays that it knows, even so
     };
 
     TapEstimator(const Waveform& waveform, size_t max_tx, size_t rx);
@@ -67,9 +68,11 @@ private:
 
     void fold_weights(const float* weights);
     double energy(size_t term, const KnownSignal& known, size_t tx);
+    void cover(const DelayProfile& profile, double negligible_power);
     void detect(const KnownSignal& known, const Effort& effort, FadingChannel& channel,
                 Antenna& antenna);
     void admit_taps(size_t term, double earlier_scale, Antenna& antenna);
+    void narrow(const TapSpan& least, const Antenna& antenna, size_t rows);
     void correlate(size_t term, const KnownSignal& known, FadingChannel& channel, cf32* out);
     void predict(const cf32* taps, const KnownSignal& known, FadingChannel& channel);
     void solve(size_t rx, const KnownSignal& known, const float* weights, size_t steps,

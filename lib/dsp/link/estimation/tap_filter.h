@@ -27,12 +27,15 @@ public:
     void apply(const cf32* in, cf32* out, size_t taps);
 
 private:
+    void factor(const float* priors);
+
     double d_energy = 1;
     std::vector<uint32_t> d_even;
     std::vector<uint32_t> d_odd;
     std::vector<float> d_gains;    ///< Of the even taps
     std::vector<float> d_overlaps; ///< [even][max_odd_taps]
-    std::vector<double> d_inverse;
+    std::vector<double> d_factors; ///< Of the Schur complement
+    bool d_is_definite = true;
 };
 
 } // namespace gr::otfs_isac::dsp

@@ -1,6 +1,8 @@
 #include "dsp/link/framing/frame_header.h"
 
+#include "dsp/link/coding/coded_modulation.h"
 #include "dsp/math/random.h"
+#include "dsp/waveform/constellation.h"
 
 #include <boost/crc.hpp>
 
@@ -29,6 +31,19 @@ uint64_t take(const uint8_t*& bits, size_t width)
 }
 
 } // namespace
+
+double capacity_error(const FrameHeader& header)
+{
+    const double bits =
+        double(bits_per_symbol(header.modulation)) * code_rate_value(header.code_rate);
+    return 1 / (std::exp2(bits) - 1);
+}
+
+double tolerable_error(const FrameHeader& header)
+{
+    const double gap = header.code_rate == CodeRate::uncoded ? 16 : header.version == 1 ? 3 : 1.6;
+    return capacity_error(header) / gap;
+}
 
 HeaderCodec::HeaderCodec(const FrameFormat& format)
     : d_format(format), d_bits(format.header_bits()), d_block_bits(6 * d_bits + 16),

@@ -48,4 +48,9 @@ private:
     std::vector<cf32> d_pattern;
 };
 
+/// The error at which Gaussian symbols would just carry the frame's bits. Nothing decodes above it.
+double capacity_error(const FrameHeader& header);
+/// About the largest error of unbiased symbols at which frames still decode.
+double tolerable_error(const FrameHeader& header);
+
 } // namespace gr::otfs_isac::dsp

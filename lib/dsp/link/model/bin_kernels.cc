@@ -55,6 +55,48 @@ void block_powers_kernel(const cf32* in, size_t blocks, size_t size, float* mean
     }
 }
 
+constexpr size_t interval_floats = 2 * bins::knot_bins;
+constexpr size_t shape_floats = bins::knot_reach * interval_floats;
+
+void interpolate_kernel(const cf32* knots, const float* shape, float* out, size_t intervals)
+{
+    for (size_t at = 0; at < interval_floats; at += lanes) {
+        Registers<bins::knot_reach> weights;
+#pragma GCC unroll 4
+        for (size_t knot = 0; knot < bins::knot_reach; ++knot) {
+            const float* const part = shape + shape_floats - (knot + 1) * interval_floats + at;
+            weights[knot] = {hn::LoadU(float_tag, part), hn::LoadU(float_tag, part + shape_floats)};
+        }
+        for (size_t interval = 0; interval < intervals; ++interval) {
+            Complexes sum = zeros();
+#pragma GCC unroll 4
+            for (size_t knot = 0; knot < bins::knot_reach; ++knot) {
+                const Complexes value = broadcast(knots[interval + knot]);
+                sum = {hn::MulAdd(value.re, weights[knot].re, sum.re),
+                       hn::MulAdd(value.im, weights[knot].im, sum.im)};
+            }
+            hn::StoreU(hn::Add(sum.re, sum.im), float_tag, out + interval * interval_floats + at);
+        }
+    }
+}
+
+void decimate_kernel(const float* in, const float* shape, cf32* knots, size_t count)
+{
+    for (size_t knot = 0; knot < count; ++knot, in += interval_floats) {
+        Registers<2> sums;
+        sums.fill(zeros());
+#pragma GCC unroll 16
+        for (size_t at = 0; at < shape_floats; at += lanes) {
+            const Floats value = hn::LoadU(float_tag, in + at);
+            Complexes& sum = sums[at / lanes % 2];
+            sum = {hn::MulAdd(value, hn::LoadU(float_tag, shape + at), sum.re),
+                   hn::MulAdd(value, hn::LoadU(float_tag, shape + shape_floats + at), sum.im)};
+        }
+        const Complexes sum = plus(sums[0], sums[1]);
+        knots[knot] = {total(sum.re), total(sum.im)};
+    }
+}
+
 bins::NoiseSums weigh_kernel(const float* variances, const float* powers, float noise,
                              float outlier, cf32* residuals, float* weights, size_t count)
 {
@@ -140,6 +182,8 @@ namespace gr::otfs_isac::dsp {
 
 HWY_EXPORT(add_weighted_kernel);
 HWY_EXPORT(block_powers_kernel);
+HWY_EXPORT(interpolate_kernel);
+HWY_EXPORT(decimate_kernel);
 HWY_EXPORT(weigh_kernel);
 HWY_EXPORT(solve_kernel);
 
@@ -153,6 +197,19 @@ void add_weighted(const float* weights, const cf32* in, cf32* out, size_t count)
 void block_powers(const cf32* in, size_t blocks, size_t size, float* means, float* peaks)
 {
     HWY_DYNAMIC_DISPATCH(block_powers_kernel)(in, blocks, size, means, peaks);
+}
+
+void interpolate(const cf32* knots, const KnotShape& shape, cf32* out, size_t intervals)
+{
+    HWY_DYNAMIC_DISPATCH(interpolate_kernel)
+    (knots, reinterpret_cast<const float*>(shape.data()), reinterpret_cast<float*>(out), intervals);
+}
+
+void decimate(const cf32* in, const KnotShape& shape, cf32* knots, size_t count)
+{
+    HWY_DYNAMIC_DISPATCH(decimate_kernel)
+    (reinterpret_cast<const float*>(in), reinterpret_cast<const float*>(shape.data()), knots,
+     count);
 }
 
 NoiseSums weigh(const float* variances, const float* powers, float noise, float outlier,

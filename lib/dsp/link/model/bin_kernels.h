@@ -4,6 +4,8 @@
 
 #include "dsp/math/types.h"
 
+#include <array>
+
 namespace gr::otfs_isac::dsp::bins {
 
 inline constexpr size_t vector_bins = 16;
@@ -20,6 +22,17 @@ void add_weighted(const float* weights, const cf32* in, cf32* out, size_t count)
 
 /// The mean and the greatest power in each of `blocks` blocks of `size`, a multiple of vector_bins.
 void block_powers(const cf32* in, size_t blocks, size_t size, float* means, float* peaks);
+
+/// Knots lie knot_bins apart, and each reaches knot_reach intervals between knots.
+inline constexpr size_t knot_bins = 16;
+inline constexpr size_t knot_reach = 4;
+/// What a knot of 1 adds to the bins that it reaches, and then what a knot of j does.
+using KnotShape = std::array<cf32, 2 * knot_reach * knot_bins>;
+
+/// Interval i of `out` takes the end of knot i's shape, and the start of knot i + 3's.
+void interpolate(const cf32* knots, const KnotShape& shape, cf32* out, size_t intervals);
+/// The adjoint, for an `in` that starts three intervals earlier.
+void decimate(const cf32* in, const KnotShape& shape, cf32* knots, size_t count);
 
 struct NoiseSums {
     double excess = 0;  ///< Of w^2 (|residual|^2 - variance power)

@@ -2,16 +2,34 @@
 
 #include "dsp/math/kernels/vectors.h"
 
+#include <algorithm>
 #include <numeric>
 
 namespace gr::otfs_isac::dsp {
+namespace {
+
+/// Fits Doppler = carrier + clock L f over the band's frequencies f, weighted by power.
+struct DopplerLine {
+    std::array<double, 3> moments{1e-30, 0, 1e-30}; ///< Of the power, times 1, f and f^2
+    std::array<double, 2> dopplers{};               ///< Of Doppler times power, times 1 and f
+
+    double mean() const { return dopplers[0] / moments[0]; }
+    double middle() const { return moments[1] / moments[0]; }
+    double breadth() const
+    {
+        return std::max(moments[2] / moments[0] - middle() * middle(), 1e-30);
+    }
+    double slope() const { return (dopplers[1] / moments[0] - mean() * middle()) / breadth(); }
+    double at_centre() const { return mean() - slope() * middle(); }
+};
+
+} // namespace
 
 FadingChannel::FadingChannel(const Waveform& waveform, size_t max_tx, size_t rx)
     : d_bins(waveform.grid_bins()), d_rx(rx), d_basis(waveform),
       d_filters(TimeBasis::max_terms * max_tx * rx, d_bins), d_bin_powers(rx, d_bins),
       d_frequencies(d_bins), d_scratch(d_bins)
 {
-    d_bin_powers.use(rx);
     for (size_t bin = 0; bin < d_bins; ++bin) {
         d_frequencies[bin] = float((double(bin) + 0.5) / double(d_bins) - 0.5);
     }
@@ -32,7 +50,6 @@ void FadingChannel::clear(size_t tx)
 
 void FadingChannel::grow(size_t terms)
 {
-    d_filters.use(row(0, terms, 0));
     for (size_t index = row(0, d_terms, 0); index < row(0, terms, 0); ++index) {
         std::fill_n(d_filters[index], d_bins, cf32());
     }
@@ -168,39 +185,56 @@ double FadingChannel::doppler_deviation_bins() const
     return std::sqrt(1.5 * moment / total) / pi;
 }
 
-// Fits Doppler = carrier + clock L f over the band's frequencies f, weighted by power.
 FadingChannel::Drift FadingChannel::drift()
 {
     if (d_terms < 2) {
         return {0, 0, 0};
     }
-    std::array<double, 3> moments{1e-30, 0, 1e-30}; // Of the power, times 1, f and f^2
-    std::array<double, 2> dopplers{};               // Of Doppler times power, times 1 and f
+    DopplerLine line;
     cf32* const tilted = d_scratch.data();
+    const size_t step = d_tx * d_rx;
     for (size_t index = 0; index < row(0, d_terms, 0); ++index) {
-        const size_t step = d_tx * d_rx;
         const cf32* const low = d_filters[index];
         vectors::weigh(d_frequencies.data(), low, tilted, d_bins);
-        moments[0] += vectors::energy(low, d_bins);
-        moments[1] += vectors::real_dot(low, tilted, d_bins);
-        moments[2] += vectors::energy(tilted, d_bins);
+        line.moments[0] += vectors::energy(low, d_bins);
+        line.moments[1] += vectors::real_dot(low, tilted, d_bins);
+        line.moments[2] += vectors::energy(tilted, d_bins);
         if (const size_t high = index + step; high < row(0, d_terms, 0)) {
             const double overlap = doppler_weight(index / step);
-            dopplers[0] += overlap * vectors::dot(low, d_filters[high], d_bins).imag();
-            dopplers[1] += overlap * vectors::dot(tilted, d_filters[high], d_bins).imag();
+            line.dopplers[0] += overlap * vectors::dot(low, d_filters[high], d_bins).imag();
+            line.dopplers[1] += overlap * vectors::dot(tilted, d_filters[high], d_bins).imag();
         }
     }
-    const double mean = dopplers[0] / moments[0];
-    const double breadth = std::max(moments[2] - moments[1] * moments[1] / moments[0], 1e-30);
-    const double slope = (dopplers[1] - mean * moments[1]) / breadth;
     // What the line leaves of the Doppler spread may tilt it, as one more random number would.
-    const double unexplained = std::max(std::pow(doppler_deviation_bins(), 2) - mean * mean -
-                                            slope * slope * breadth / moments[0],
-                                        0.0);
+    const double spread = std::norm(doppler_deviation_bins());
+    const double unexplained =
+        std::max(spread - std::norm(line.mean()) - std::norm(line.slope()) * line.breadth(), 0.0);
     const auto band = double(d_bins);
-    return {mean - slope * moments[1] / moments[0], slope / band,
-            unexplained * moments[0] / (2 * breadth) / (band * band),
-            unexplained / (std::pow(doppler_deviation_bins(), 2) + 1e-30)};
+    return {line.at_centre(), line.slope() / band, unexplained / (2 * line.breadth() * band * band),
+            unexplained / (spread + 1e-30)};
+}
+
+FadingChannel::Drift FadingChannel::drift_left(const Rows<cf32>& spectra,
+                                               const Rows<cf32>& residuals,
+                                               const Rows<float>& weights)
+{
+    DopplerLine line;
+    cf32* const weighted = d_scratch.data();
+    for (size_t rx = 0; rx < d_rx; ++rx) {
+        apply(rx, spectra, weighted);
+        d_basis.load(weighted);
+        const cf32* const ramped = d_basis.adjoint(1);
+        for (size_t order = 0; order < line.moments.size(); ++order) {
+            vectors::weigh(order == 0 ? weights[rx] : d_frequencies.data(),
+                           order == 0 ? ramped : weighted, weighted, d_bins);
+            line.moments[order] += vectors::real_dot(weighted, ramped, d_bins);
+            if (order < line.dopplers.size()) {
+                line.dopplers[order] +=
+                    doppler_weight(0) * vectors::dot(weighted, residuals[rx], d_bins).imag();
+            }
+        }
+    }
+    return {line.at_centre(), line.slope() / double(d_bins)};
 }
 
 double delay_deviation_bins(const KnownChannel& known, const Waveform& waveform)

@@ -63,6 +63,10 @@ public:
         double fading_share = 1; ///< Of the Doppler spread, what the line leaves
     };
     Drift drift();
+    /// The same line in what the channel leaves of the spectra. Being two numbers, it shows there
+    /// long before a term's taps do.
+    Drift drift_left(const Rows<cf32>& spectra, const Rows<cf32>& residuals,
+                     const Rows<float>& weights);
     double doppler_deviation_bins() const;
 
 private:

@@ -13,8 +13,6 @@ constexpr size_t longest_block = 16384;
 constexpr double window_time_deviation = 0.18;
 constexpr double window_frequency_deviation = 0.5;
 
-double square(double value) { return value * value; }
-
 } // namespace
 
 ShortTimeBlocks::ShortTimeBlocks(size_t samples) : d_samples(samples), d_time(samples)
@@ -31,14 +29,14 @@ ShortTimeBlocks::ShortTimeBlocks(size_t samples) : d_samples(samples), d_time(sa
 
 double ShortTimeBlocks::choose(double doppler_bins, double delay_samples, double negligible)
 {
-    double least = square(two_pi * doppler_bins) / 12;
+    double least = std::norm(two_pi * doppler_bins) / 12;
     d_chosen = 0;
     const size_t choices = least < negligible ? 1 : d_choices.size();
     for (size_t choice = 1; choice < choices; ++choice) {
         const auto size = double(d_choices[choice].fft.size());
         const double mismatch =
-            square(two_pi * doppler_bins * size / double(d_samples) * window_time_deviation) +
-            square(two_pi * delay_samples / size * window_frequency_deviation);
+            std::norm(two_pi * doppler_bins * size / double(d_samples) * window_time_deviation) +
+            std::norm(two_pi * delay_samples / size * window_frequency_deviation);
         if (mismatch < least) {
             least = mismatch;
             d_chosen = choice;

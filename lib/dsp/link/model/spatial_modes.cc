@@ -4,6 +4,8 @@
 
 #include <Eigen/Eigenvalues>
 
+#include <algorithm>
+
 namespace gr::otfs_isac::dsp {
 namespace {
 

@@ -1,7 +1,7 @@
 #pragma once
 
 #include "dsp/link/model/bin_kernels.h"
-#include "dsp/link/model/rows.h"
+#include "dsp/math/rows.h"
 
 #include <array>
 

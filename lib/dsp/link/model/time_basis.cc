@@ -3,6 +3,7 @@
 #include "dsp/link/model/bin_kernels.h"
 #include "dsp/math/kernels/vectors.h"
 
+#include <algorithm>
 #include <numeric>
 
 namespace gr::otfs_isac::dsp {
@@ -12,7 +13,6 @@ TimeBasis::TimeBasis(const Waveform& waveform)
       d_polynomials(max_terms, d_samples), d_band(bins::padded(d_samples)), d_time(d_band.size()),
       d_scratch(d_band.size())
 {
-    d_polynomials.use(max_terms);
     for (size_t sample = 0; sample < d_samples; ++sample) {
         const PerTerm here = values(double(2 * sample + 1) / double(d_samples) - 1);
         for (size_t term = 0; term < max_terms; ++term) {

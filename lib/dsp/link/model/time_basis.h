@@ -4,8 +4,8 @@
 //   B_q = (the band of) FFT diag(b_q) IFFT,   with B_0 = I.
 #pragma once
 
-#include "dsp/link/model/rows.h"
 #include "dsp/math/fft.h"
+#include "dsp/math/rows.h"
 
 #include <gnuradio/otfs_isac/waveform.h>
 

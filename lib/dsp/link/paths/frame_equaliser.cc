@@ -18,8 +18,6 @@ FrameEqualiser::FrameEqualiser(const FrameFormat& format)
       d_amplitudes(format.slots(), 1.0F), d_known_cells(format.tx(), format.slots()),
       d_known_spectra(format.tx(), format.slots()), d_prediction(format.waveform().body_samples)
 {
-    d_known_cells.use(format.tx());
-    d_known_spectra.use(format.tx());
     format.owners(0, d_owners.data()); // Those of the pilots and header never change.
 }
 

@@ -8,16 +8,6 @@ constexpr int max_header_steps = 12;
 constexpr int max_passes = 12;
 constexpr double least_training_share = 0.3; // Of the body's power; any frame's pilots give less.
 
-/// About the largest mean squared error at which frames still decode.
-double tolerable_error(const FrameHeader& header)
-{
-    constexpr std::array modulation_db{1.5, 4.5, 10.0, 15.0, 20.0};
-    constexpr std::array code_rate_db{0.0, 2.5, 4.0, 10.0, 5.0};
-    const double sinr_db =
-        modulation_db[size_t(header.modulation)] + code_rate_db[size_t(header.code_rate)];
-    return 1 / (1 + std::pow(10, sinr_db / 10));
-}
-
 } // namespace
 
 PathDecoder::PathDecoder(const FrameFormat& format, bool stop_early)
@@ -213,7 +203,7 @@ bool PathDecoder::equalise(double enough, const Attempt& attempt)
 
 bool PathDecoder::equalise_and_decode()
 {
-    return equalise(d_stop_early ? 0.15 * tolerable_error(d_header) : 0, [this] {
+    return equalise(d_stop_early ? 0.15 / (1 + 1 / tolerable_error(d_header)) : 0, [this] {
         return d_payload_codec.decode(d_header, d_estimates.data(), d_precisions.data());
     });
 }

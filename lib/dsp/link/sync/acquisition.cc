@@ -14,6 +14,10 @@ constexpr double least_power_change = 1.25;
 constexpr uint64_t settling_stretches = 2;
 // Enough for every pattern to pass, since a stretch moves on by nearly a frame or more.
 constexpr uint64_t alert_stretches = 40;
+// Most pairs of radios are within 5 ppm, of the 25 that are searched.
+constexpr double usual_carrier_share = 0.2;
+// From the mean that the carrier follows, to the strongest path.
+constexpr double doppler_reach_bins = 2;
 // Odd, so that in the end it meets every pattern.
 constexpr uint64_t idle_glance_period = 5;
 
@@ -28,23 +32,29 @@ Acquisition::Acquisition(const std::array<FrameFormat, FrameFormat::versions>& f
 {
 }
 
-void Acquisition::note_frame(unsigned version, uint64_t frame)
+void Acquisition::note_frame(unsigned version, uint64_t frame, double carrier_bins)
 {
+    d_last_carrier_bins = carrier_bins;
     d_version = version;
     d_next_pattern = (frame + 1) % patterns;
     d_credit = std::min(d_credit + credit_per_frame, max_credit);
     d_since_change = 0;
     d_usual_power = 0;
-    d_owes_sweep = true;
+    d_owes_sweep = false;
 }
 
 bool Acquisition::look(unsigned version, size_t pattern, Depth depth)
+{
+    return look(version, pattern, depth, d_searches[0].all_carriers());
+}
+
+bool Acquisition::look(unsigned version, size_t pattern, Depth depth, const Carriers& carriers)
 {
     if (d_calls->poll) {
         d_calls->poll();
     }
     FrameSearch& search = d_searches[version - 1];
-    auto find = search.find(pattern, depth);
+    auto find = search.find(pattern, depth, carriers);
     if (!find) {
         return false;
     }
@@ -54,7 +64,7 @@ bool Acquisition::look(unsigned version, size_t pattern, Depth depth)
         const int64_t around =
             std::min(find->body_start - int64_t(starts() / 2), first + int64_t(starts()));
         if (d_stretch.load(*d_histories, around)) {
-            find = search.find_at(pattern, find->carrier_bins).value_or(*find);
+            find = search.find(pattern, Depth::full, {find->carrier_bins, 1}).value_or(*find);
         }
     }
     if (d_calls->confirm({version, pattern % patterns, *find})) {
@@ -78,19 +88,42 @@ bool Acquisition::look_at_likeliest(Depth depth)
     return false;
 }
 
-bool Acquisition::sweep(Depth depth)
+bool Acquisition::look_for_last_transmitter()
+{
+    for (size_t index = 0; d_last_carrier_bins && index < patterns; ++index) {
+        if (look(d_version, (d_next_pattern + index) % patterns, Depth::full,
+                 {*d_last_carrier_bins, doppler_reach_bins})) {
+            return true;
+        }
+    }
+    return false;
+}
+
+bool Acquisition::sweep(Depth depth) { return sweep(depth, d_searches[0].all_carriers()); }
+
+bool Acquisition::sweep(Depth depth, const Carriers& carriers)
 {
     if (d_credit < 1) {
         return false;
     }
     for (size_t index = 0; index < FrameFormat::versions * patterns; ++index) {
         if (look(index < patterns ? d_version : 3 - d_version, (d_next_pattern + index) % patterns,
-                 depth)) {
+                 depth, carriers)) {
             return true;
         }
     }
-    --d_credit;
+    d_credit -= carriers.reach_bins / d_searches[0].all_carriers().reach_bins;
     return false;
+}
+
+// From the cheapest search that may succeed to the dearest.
+bool Acquisition::follow_prefix()
+{
+    const Carriers usual{0, usual_carrier_share * d_searches[0].all_carriers().reach_bins};
+    return (d_searches[0].has_narrow() && (look_at_likeliest(Depth::narrow) ||
+                                           sweep(Depth::narrow, usual) || sweep(Depth::narrow))) ||
+           look_at_likeliest(d_credit >= 1 || !d_is_live ? Depth::full : Depth::narrow) ||
+           sweep(Depth::full);
 }
 
 bool Acquisition::glance()
@@ -136,18 +169,15 @@ void Acquisition::search(const std::vector<SampleHistory>& histories, int64_t fi
         d_since_change = d_owes_sweep ? std::min(d_since_change, settling_stretches) : 0;
         d_owes_sweep = true;
     }
-    const bool has_narrow = d_searches[0].has_narrow();
+    const bool shows_prefix = d_stretch.can_show_prefix() && d_stretch.shows_prefix();
+    if ((shows_prefix || d_since_change <= settling_stretches + 1) && look_for_last_transmitter()) {
+        return;
+    }
     if (!d_stretch.can_show_prefix() && d_stretches <= settling_stretches + 1 &&
         sweep(Depth::full)) {
         return;
     }
-    if (d_stretch.can_show_prefix() && d_stretch.shows_prefix() &&
-        ((has_narrow && look_at_likeliest(Depth::narrow)) || (has_narrow && sweep(Depth::narrow)) ||
-         look_at_likeliest(d_credit >= 1 || !d_is_live ? Depth::full : Depth::narrow) ||
-         sweep(Depth::full))) {
-        return;
-    }
-    if (glance()) {
+    if ((shows_prefix && follow_prefix()) || glance()) {
         return;
     }
     // Two stretches in a row hold the start of a frame.

@@ -1,6 +1,7 @@
 // Decides how hard to search each stretch. Every pattern of both versions at every carrier offset
 // costs as much as hundreds of frames, so that sweep waits for a sign of a transmission: a prefix,
-// or a change in power. Sweeps that find nothing use up a credit, which frames and time restore.
+// or a rise in power. Sweeps that find nothing use up a credit, which frames and time restore.
+// A transmitter that was heard before is looked for at its own carrier first, which costs little.
 //
 // With no sign it glances at pattern 0. Transmissions start with it, and it comes round within the
 // frames that the receiver can go back for.
@@ -39,7 +40,7 @@ public:
     size_t hop() const { return d_stretch.hop(); }
 
     /// A frame has arrived. Should the next be lost, it is the likeliest find.
-    void note_frame(unsigned version, uint64_t frame);
+    void note_frame(unsigned version, uint64_t frame, double carrier_bins);
 
     /// `is_last` says that the stream ends before pattern 0 can come round.
     void search(const std::vector<SampleHistory>& histories, int64_t first, bool is_last,
@@ -47,10 +48,15 @@ public:
 
 private:
     using Depth = FrameSearch::Depth;
+    using Carriers = FrameSearch::Carriers;
 
+    bool look(unsigned version, size_t pattern, Depth depth, const Carriers& carriers);
     bool look(unsigned version, size_t pattern, Depth depth);
     bool look_at_likeliest(Depth depth);
+    bool look_for_last_transmitter();
+    bool sweep(Depth depth, const Carriers& carriers);
     bool sweep(Depth depth);
+    bool follow_prefix();
     bool glance();
     bool power_has_changed();
 
@@ -61,6 +67,7 @@ private:
     const Calls* d_calls = nullptr;
     unsigned d_version = 1; ///< The likelier
     size_t d_next_pattern = 0;
+    std::optional<double> d_last_carrier_bins;
     double d_credit; ///< In sweeps
     double d_usual_power = 0;
     uint64_t d_stretches = 0;

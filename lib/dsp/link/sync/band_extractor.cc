@@ -10,8 +10,6 @@ BandExtractor::BandExtractor(const Waveform& waveform, size_t rx)
       d_tones(d_samples), d_clock(waveform), d_body(d_samples), d_spectra(rx, d_samples),
       d_bands(rx, d_bins)
 {
-    d_spectra.use(rx);
-    d_bands.use(rx);
 }
 
 bool BandExtractor::extract(const std::vector<SampleHistory>& histories, int64_t start,

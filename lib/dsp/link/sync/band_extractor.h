@@ -1,9 +1,9 @@
 #pragma once
 
-#include "dsp/link/model/rows.h"
 #include "dsp/link/sync/clock_corrector.h"
 #include "dsp/link/sync/interference.h"
 #include "dsp/link/sync/sample_history.h"
+#include "dsp/math/rows.h"
 
 namespace gr::otfs_isac::dsp {
 
@@ -27,7 +27,7 @@ private:
     size_t d_samples;
     double d_power = 0;
     Fft d_fft;
-    ToneCanceller d_tones;
+    ToneSubtractor d_tones;
     ClockCorrector d_clock;
     AlignedVector<cf32> d_body;
     Rows<cf32> d_spectra;

@@ -36,6 +36,9 @@ FrameSearch::FrameSearch(const FrameFormat& format, const SearchStretch& stretch
     : d_format(format), d_stretch(stretch), d_body_samples(format.waveform().body_samples),
       d_fft(stretch.span()), d_narrow_fft(narrow_size(format, stretch.span())),
       d_carrier_step(stretch.span() / (2 * d_body_samples)),
+      d_reach_bins(
+          std::min(max_carrier_offset_hz / format.waveform().doppler_bin_hz() + doppler_margin_bins,
+                   0.49 * double(d_body_samples))),
       d_is_thorough(format.pilot_slots() < few_pilots), d_modulator(format.waveform(), format.tx()),
       d_templates(format.tx(), stretch.span()), d_powers(4, stretch.starts()),
       d_product(stretch.span()), d_correlation(stretch.span()), d_beam(stretch.starts() + 1),
@@ -43,21 +46,21 @@ FrameSearch::FrameSearch(const FrameFormat& format, const SearchStretch& stretch
       d_frames(format.tx())
 {
     require(max_carrier_offset_hz >= 0, "max_carrier_offset_hz must not be negative");
-    const double bins =
-        max_carrier_offset_hz / format.waveform().doppler_bin_hz() + doppler_margin_bins;
-    const double cycles = std::min(bins / double(d_body_samples), 0.49);
-    d_carrier_steps = size_t(std::ceil(cycles * double(stretch.span()) / double(d_carrier_step)));
     if (format.is_training(0)) {
         d_training_data.resize(format.data_slots());
         d_training_owners.resize(format.slots());
         PayloadCodec(format).encode({format.version()}, nullptr, d_training_data.data());
         format.owners(0, d_training_owners.data());
     }
-    d_templates.use(format.tx());
-    d_powers.use(4);
     for (size_t antenna = 0; antenna < format.tx(); ++antenna) {
         d_frames[antenna] = d_templates[antenna];
     }
+}
+
+size_t FrameSearch::carrier_steps(double reach_bins) const
+{
+    return size_t(
+        std::ceil(reach_bins * double(d_fft.size()) / double(d_body_samples * d_carrier_step)));
 }
 
 void FrameSearch::make_templates(size_t pattern)
@@ -105,7 +108,7 @@ FrameSearch::Scan FrameSearch::prepare(size_t pattern, Fft& fft)
     const double variance = sent * heard / double(tx * rx * width) + 1e-20;
     const size_t rows = !d_is_thorough ? 1 : tx == 1 ? 2 : 4;
     const size_t starts = d_stretch.starts() * fft.size() / span;
-    const double nats = std::log(double(starts * (2 * d_carrier_steps + 1) * rows)) +
+    const double nats = std::log(double(starts * (2 * carrier_steps(d_reach_bins) + 1) * rows)) +
                         (d_is_thorough ? 1 : false_find_nats);
     const double halves = 2 + 2 * sinc(double(d_format.slots()) / double(d_body_samples));
     const double apart = noise_threshold(tx * rx, nats) * variance;
@@ -167,31 +170,22 @@ void FrameSearch::try_carrier(const Scan& scan, ptrdiff_t shift, Peak& best)
     }
 }
 
-std::optional<FrameSearch::Find> FrameSearch::find(size_t pattern, Depth depth)
+std::optional<FrameSearch::Find> FrameSearch::find(size_t pattern, Depth depth,
+                                                   const Carriers& carriers)
 {
     const Scan scan = prepare(pattern, depth == Depth::full ? d_fft : d_narrow_fft);
     const size_t stride = depth == Depth::glance && has_narrow() ? 2 : 1;
-    const size_t all_steps = d_carrier_steps / stride * 2;
+    const size_t all_steps = carrier_steps(carriers.reach_bins) / stride * 2;
+    const auto span = ptrdiff_t(d_fft.size());
+    const auto middle = std::lround(carriers.middle_bins * double(span) / double(d_body_samples));
     Peak best;
     for (size_t step = 0, last_step = all_steps; step <= last_step; ++step) {
         const auto distance = ptrdiff_t((step + 1) / 2 * stride * d_carrier_step); // 0, +1, -1, ...
         const double before = best.ratio;
-        try_carrier(scan, step % 2 == 1 ? distance : -distance, best);
+        try_carrier(scan, (middle + (step % 2 == 1 ? distance : -distance)) % span, best);
         if (best.ratio > std::max(before, certain_ratio)) {
             last_step = std::min(step + steps_after_certain, all_steps);
         }
-    }
-    return best.find;
-}
-
-std::optional<FrameSearch::Find> FrameSearch::find_at(size_t pattern, double carrier_bins)
-{
-    const Scan scan = prepare(pattern, d_fft);
-    const auto middle = std::lround(carrier_bins * double(d_fft.size()) / double(d_body_samples));
-    Peak best;
-    for (ptrdiff_t step = -2; step <= 2; ++step) {
-        try_carrier(scan, (middle + step * ptrdiff_t(d_carrier_step)) % ptrdiff_t(d_fft.size()),
-                    best);
     }
     return best.find;
 }

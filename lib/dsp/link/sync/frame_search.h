@@ -30,11 +30,15 @@ public:
     const FrameFormat& format() const { return d_format; }
     bool has_narrow() const { return d_narrow_fft.size() < d_fft.size(); }
 
-    /// Noise alone gives a find in about one call of a hundred.
-    std::optional<Find> find(size_t pattern, Depth depth);
+    /// The carrier offsets within `reach_bins` of a middle one.
+    struct Carriers {
+        double middle_bins;
+        double reach_bins;
+    };
+    Carriers all_carriers() const { return {0, d_reach_bins}; }
 
-    /// The best start for a carrier that is known.
-    std::optional<Find> find_at(size_t pattern, double carrier_bins);
+    /// On all carriers, noise alone gives a find in about one call of a hundred.
+    std::optional<Find> find(size_t pattern, Depth depth, const Carriers& carriers);
 
 private:
     struct Scan {
@@ -47,6 +51,7 @@ private:
         std::optional<Find> find;
     };
 
+    size_t carrier_steps(double reach_bins) const;
     void make_templates(size_t pattern);
     Scan prepare(size_t pattern, Fft& fft);
     void add_power(const cf32* correlation, size_t row, size_t starts);
@@ -58,7 +63,7 @@ private:
     Fft d_fft;
     Fft d_narrow_fft;
     size_t d_carrier_step; ///< In bins of the transform
-    size_t d_carrier_steps;
+    double d_reach_bins;
     /// With few pilots, it also tries half samples, and the antennas as one beam.
     bool d_is_thorough;
     Modulator d_modulator;

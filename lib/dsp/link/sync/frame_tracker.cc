@@ -11,6 +11,8 @@ namespace {
 constexpr double unknown_clock = 40e-6;
 constexpr double clock_drift_per_frame = 2e-8;
 constexpr double arrival_drift_bins = 0.01;
+// The first profile comes from pilots alone, so the first whole frame moves the arrival.
+constexpr double first_arrival_bins = 0.2;
 constexpr size_t match_reach_taps = 12;
 // Two draws of the same Rayleigh taps are about 0.8 alike.
 constexpr double least_likeness = 0.5;
@@ -24,8 +26,6 @@ constexpr int64_t measuring_period = 8;
 constexpr float least_tap_share = 1e-6F;
 // Of the power: paths that hold less may fall outside the prefix.
 constexpr double negligible_share = 1e-3;
-
-double square(double value) { return value * value; }
 
 } // namespace
 
@@ -51,7 +51,8 @@ void FrameTracker::reset(const FrameForecast& known)
     d_updates = d_merged = 0;
     d_carrier_bins = known.carrier_bins;
     d_timing = {double(known.start), period / (1 + known.clock_offset)};
-    d_covariance = {{{0, 0}, {0, square(unknown_clock * period)}}};
+    d_covariance = {{{std::norm(first_arrival_bins * 2 / d_grid.per_sample), 0},
+                     {0, std::norm(unknown_clock * period)}}};
     d_profile.set_terms(0);
 }
 
@@ -81,9 +82,9 @@ void FrameTracker::advance(int64_t index)
     d_index = index;
     d_timing[0] += frames * d_timing[1];
     arrival[0] += 2 * frames * arrival[1] + frames * frames * period[1] +
-                  std::abs(frames) * square(2 * arrival_drift_bins / d_grid.per_sample);
+                  std::abs(frames) * std::norm(2 * arrival_drift_bins / d_grid.per_sample);
     period[0] = arrival[1] += frames * period[1];
-    period[1] += std::abs(frames) * square(clock_drift_per_frame * d_timing[1]);
+    period[1] += std::abs(frames) * std::norm(clock_drift_per_frame * d_timing[1]);
 }
 
 void FrameTracker::measure(size_t state, double error, double variance)
@@ -185,8 +186,9 @@ void FrameTracker::update(int64_t index, const FrameResult& result)
     };
     const Match found = match(result.profile, later_taps());
     const double error = (found.later_taps - later_taps()) / d_grid.per_sample;
-    const double variance = (square(0.02) + unlike_variance * std::max(1 - found.likeness, 0.0)) *
-                            square(2 / d_grid.per_sample);
+    const double variance =
+        (std::norm(0.02) + unlike_variance * std::max(1 - found.likeness, 0.0)) *
+        std::norm(2 / d_grid.per_sample);
     if (found.likeness < least_likeness) {
         d_merged = 0;
     } else if (error * error > 25 * (d_covariance[0][0] + variance) && d_merged > 2) {
@@ -200,7 +202,9 @@ void FrameTracker::update(int64_t index, const FrameResult& result)
     d_carrier_bins += (result.drift.carrier_bins - d_carrier_bins) /
                       double(std::clamp<size_t>(d_merged, 1, memory / 2));
     d_merged = std::min(d_merged + 1, memory);
-    merge(result.profile, later_taps(), 1 / double(d_merged));
+    // While the filter is still far off, its error would stay in the profile.
+    const bool is_young = d_merged > 1 && d_merged < memory / 2;
+    merge(result.profile, is_young ? found.later_taps : later_taps(), 1 / double(d_merged));
     centre();
 }
 

@@ -42,12 +42,12 @@ float BlockPowers::median()
     return middle == end ? 0 : *middle;
 }
 
-ToneCanceller::ToneCanceller(size_t samples)
+ToneSubtractor::ToneSubtractor(size_t samples)
     : d_fft(samples), d_powers(samples, tone_block_bins), d_tone(samples)
 {
 }
 
-std::optional<size_t> ToneCanceller::strongest_bin(const cf32* spectrum)
+std::optional<size_t> ToneSubtractor::strongest_bin(const cf32* spectrum)
 {
     d_powers.measure(spectrum);
     const size_t blocks = d_powers.size();
@@ -76,7 +76,7 @@ std::optional<size_t> ToneCanceller::strongest_bin(const cf32* spectrum)
 }
 
 // The frequency between bins is Jacobsen's, from the peak and its two neighbours.
-void ToneCanceller::cancel(cf32* body, cf32* spectrum)
+void ToneSubtractor::cancel(cf32* body, cf32* spectrum)
 {
     const size_t samples = d_fft.size();
     for (size_t tones = 0;; ++tones) {

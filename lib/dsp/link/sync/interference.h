@@ -29,10 +29,10 @@ private:
 
 /// Subtracts steady tones, such as spurs, DC and a carrier's leak. Each takes about one bin's worth
 /// of the signal with it, whatever its strength.
-class ToneCanceller
+class ToneSubtractor
 {
 public:
-    explicit ToneCanceller(size_t samples);
+    explicit ToneSubtractor(size_t samples);
 
     /// Writes the spectrum of what it leaves of the body.
     void cancel(cf32* body, cf32* spectrum);

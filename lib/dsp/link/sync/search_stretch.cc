@@ -44,9 +44,6 @@ SearchStretch::SearchStretch(const Waveform& waveform, size_t rx)
       d_spectra(rx, 2 * span()), d_energies(d_blocks.size() + 1),
       d_products(starts() / block_samples + 1), d_quietness(d_products.size())
 {
-    for (Rows<cf32>* rows : {&d_cleaned, &d_samples, &d_spectra}) {
-        rows->use(rx);
-    }
 }
 
 bool SearchStretch::read(const SampleHistory& history, cf32* samples)

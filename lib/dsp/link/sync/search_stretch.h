@@ -5,9 +5,9 @@
 // samples, noise reaches a correlation rho at that lag with the probability (1 - rho^2)^(n - 1).
 #pragma once
 
-#include "dsp/link/model/rows.h"
 #include "dsp/link/sync/interference.h"
 #include "dsp/link/sync/sample_history.h"
+#include "dsp/math/rows.h"
 
 namespace gr::otfs_isac::dsp {
 
