@@ -299,7 +299,7 @@ def test_results_depend_on_neither_threads_nor_pieces_and_hardly_on_vector_path(
         glrt_map.force_vector_path(original)
 
 
-@pytest.mark.parametrize(("channel", "tx", "snr_db"), [("eva", 2, 14), ("11 paths", 8, 12.5)])
+@pytest.mark.parametrize(("channel", "tx", "snr_db"), [("eva", 2, 12.5), ("11 paths", 8, 12.5)])
 def test_estimating_the_channel_costs_under_a_decibel(channel, tx, snr_db):
     base = link_scenes.link_config("isi", tx, "16qam", "1/2")
 

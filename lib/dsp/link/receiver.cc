@@ -169,6 +169,9 @@ bool Receiver::probe(const FrameForecast& forecast, FrameResult& result)
 
 bool Receiver::lock_on(const Acquisition::Candidate& candidate)
 {
+    if (candidate.find.body_start < d_unread_from) {
+        return false;
+    }
     const Waveform& waveform = d_formats[0].waveform();
     FrameForecast found;
     found.start = candidate.find.body_start - int64_t(waveform.prefix_samples / 2);

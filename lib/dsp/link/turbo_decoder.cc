@@ -305,7 +305,10 @@ void TurboDecoder::finish(bool is_decoded)
     if (is_decoded && !d_stop_early) {
         d_beliefs.know_overhead();
         subtract_known();
-        equalise(task(0.002 / (1 + result.sinr)));
+        FadingEqualiser::Task full = task(0.002 / (1 + result.sinr));
+        full.first_known = d_beliefs.probes();
+        full.known_end = format.scattered_slots();
+        equalise(full);
     }
     const size_t count = result.symbols.size();
     std::copy_n(d_beliefs.estimates(), count, result.symbols.begin());

@@ -5,7 +5,7 @@
 namespace gr::otfs_isac::dsp {
 namespace {
 
-constexpr int max_steps = 40;
+constexpr int max_equaliser_steps = 40;
 
 } // namespace
 
@@ -77,10 +77,11 @@ const Rows<cf32>& FadingEqualiser::solve(const Rows<cf32>& residuals, const Task
     // Fades magnify what the filter misses, as they do noise.
     constexpr double fade_gain = 4;
     const double missed = fade_gain * set_channel(task);
-    if (d_channel.tx() == 1 && missed <= task.least_gain) {
+    if (d_channel.tx() == 1 && task.known_end <= task.first_known && missed <= task.least_gain) {
         return filter_once(residuals, task.variance);
     }
-    d_slots.mark(float(task.variance / double(d_delay_bins)), d_variances);
+    d_slots.mark(float(task.variance / double(d_delay_bins)), task.first_known, task.known_end,
+                 d_variances);
     for (size_t tx = 0; tx < d_channel.tx(); ++tx) {
         std::fill_n(d_estimate[tx], d_bins, cf32());
     }
@@ -92,7 +93,7 @@ const Rows<cf32>& FadingEqualiser::solve(const Rows<cf32>& residuals, const Task
     const auto precondition = [&](const cf32* in, cf32* out) {
         d_filter.apply(d_noise, task.variance, split(in).data(), split(out).data());
     };
-    for (int step = 0; step < max_steps; ++step) {
+    for (int step = 0; step < max_equaliser_steps; ++step) {
         const auto [length, fall] = d_solver.step(apply, precondition);
         for (size_t tx = 0; tx < d_channel.tx(); ++tx) {
             vectors::combine(d_estimate[tx], length, d_cells[tx], d_estimate[tx], d_bins);

@@ -4,7 +4,6 @@
 //
 // by preconditioned conjugate gradients over all receive antennas. H takes each transmit antenna's
 // cells to the bands, V is `variance` in the cells that it sends, and N is NoiseModel's.
-// Known slots keep that variance too: without it the condition number would be the SNR.
 #pragma once
 
 #include "dsp/link/equalisation/slot_map.h"
@@ -21,6 +20,9 @@ public:
         double delay_deviation_bins = 0;
         /// It stops when a step lowers the mean squared error by less.
         double least_gain = 0;
+        /// V is zero in these slots.
+        size_t first_known = 0;
+        size_t known_end = 0;
     };
 
     /// All three must outlive it.

@@ -52,13 +52,14 @@ void SlotMap::to_spectra(const cf32* values, size_t count, Rows<cf32>& spectra)
     }
 }
 
-void SlotMap::mark(float value, Rows<float>& cells) const
+void SlotMap::mark(float value, size_t first_known, size_t known_end, Rows<float>& cells) const
 {
     for (size_t tx = 0; tx < d_tx; ++tx) {
         std::fill_n(cells[tx], d_bins.size(), 0.0F);
     }
     for (size_t slot = 0; slot < d_bins.size(); ++slot) {
-        cells[antenna(slot)][place(slot).cell] = value;
+        cells[antenna(slot)][place(slot).cell] =
+            slot < first_known || slot >= known_end ? value : 0;
     }
 }
 

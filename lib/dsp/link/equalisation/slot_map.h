@@ -40,8 +40,9 @@ public:
     /// Slots from `count` on are silent.
     void to_spectra(const cf32* values, size_t count, Rows<cf32>& spectra);
 
-    /// Gives `value` to the cells that each antenna sends, and zero to its others.
-    void mark(float value, Rows<float>& cells) const;
+    /// Gives `value` to the cells that each antenna sends, but for the known slots', and zero to
+    /// all others.
+    void mark(float value, size_t first_known, size_t known_end, Rows<float>& cells) const;
 
 private:
     GridSpectrum d_grid;

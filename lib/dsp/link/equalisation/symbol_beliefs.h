@@ -38,6 +38,7 @@ public:
     const KnownSignal& known() const { return d_known; }
     /// The mean variance that known() leaves in the data.
     double variance() const { return d_variance; }
+    size_t probes() const { return d_probes; }
 
     /// Of the data slots: unbiased estimates, and the inverse of each one's variance.
     const cf32* estimates() const { return d_estimates.data() + d_overhead; }

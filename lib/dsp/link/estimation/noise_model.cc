@@ -11,8 +11,11 @@ namespace {
 
 // The cyclic model and single precision are no better than this, against a body of unit power.
 constexpr double least_power = 1e-5;
-// Gaussian noise passes it in one bin of a million.
-constexpr float outlier_nats = 14;
+// Gaussian noise passes the first in one bin of a million. Below the second, of a body's power, a
+// residual may be a channel that is not fitted yet, and a tone does no harm.
+constexpr bins::Limits tone_limits{14, 0.25F};
+// Of the channel's power: a weaker interferer does the fit little harm.
+constexpr double greatest_misfit_share = 0.1;
 // Makes the weight of a bin in the padding vanish.
 constexpr float padding_variance = 1e9;
 
@@ -52,27 +55,34 @@ void NoiseModel::update(const FadingChannel& channel, Rows<cf32>& residuals)
         for (size_t block = 0; block < d_blocks; ++block) {
             const size_t first = block * block_bins;
             d_sums[block] = bins::weigh(d_variances.data() + first, channel.bin_powers(rx) + first,
-                                        powers[block], outlier_nats, residuals[rx] + first,
+                                        powers[block], tone_limits, residuals[rx] + first,
                                         d_weights[rx] + first, bins_in(block));
             all.excess += d_sums[block].excess;
             all.weights += d_sums[block].weights;
         }
         const auto common =
             float(std::max({all.excess / all.weights, 2 / std::sqrt(all.weights), least_power}));
+        double weights = 0;
+        double passed = 0;
         for (size_t block = 0; block < d_blocks; ++block) {
             const size_t first = block * block_bins;
+            const float counted = powers[block] < greatest_misfit_share * channel.power(rx)
+                                      ? d_powers[rx]
+                                      : std::sqrt(powers[block] * d_powers[rx]);
             if (powers[block] > d_powers[rx]) {
-                bins::weigh(d_variances.data() + first, channel.bin_powers(rx) + first,
-                            std::sqrt(powers[block] * d_powers[rx]), HUGE_VALF,
+                bins::weigh(d_variances.data() + first, channel.bin_powers(rx) + first, counted, {},
                             residuals[rx] + first, d_weights[rx] + first, bins_in(block));
             }
+            weights += 1 / counted;
+            passed += powers[block] / (counted * counted);
             const double own = d_sums[block].excess / d_sums[block].weights;
             const bool stands_out = own > 2 * common + 4 / std::sqrt(d_sums[block].weights);
             d_has_loud_blocks = d_has_loud_blocks || stands_out;
             powers[block] = stands_out ? float(own) : common;
             d_covariances[block * bins::max_lower + bins::lower(rx, rx)] = powers[block];
         }
-        d_rises[rx] = std::max(common / d_powers[rx], 1.0F);
+        // A rise is the channel's error times the known signal, which correlates twice as noisily.
+        d_excesses[rx] = (2 * std::max(common / d_powers[rx], 1.0F) - 1) * passed / weights;
         d_powers[rx] = common;
     }
 }

@@ -32,12 +32,13 @@ public:
     /// The rest of N, with which the equaliser can null an interferer. Follows update().
     void update_covariances(const FadingChannel& channel, const Rows<cf32>& residuals);
 
-    /// 1 / C's diagonal, as of the start of the last update. A block may stand out only because the
-    /// channel has not been fitted there, and would then stay so. It therefore counts with the
-    /// geometric mean of its noise and the others', at which an interferer adds what noise does.
+    /// 1 / C's diagonal, as of the start of the last update. A block may be loud only because the
+    /// channel has not been fitted there, and would then stay so. Well below the signal it counts
+    /// like the others. Above, it counts with the geometric mean of its noise and theirs, at which
+    /// an interferer adds no more than noise does.
     const Rows<float>& weights() const { return d_weights; }
-    /// The factor by which that update raised the noise, or 1.
-    double rise(size_t rx) const { return d_rises[rx]; }
+    /// The factor by which a weighted correlation is noisier than those weights say.
+    double excess(size_t rx) const { return d_excesses[rx]; }
     /// Of the bins that have no interferer.
     double power(size_t rx) const { return d_powers[rx]; }
     /// Of all antennas and bins.
@@ -61,7 +62,7 @@ private:
     size_t d_blocks;
     bool d_has_loud_blocks = false;
     std::array<float, bins::max_rx> d_powers{};
-    std::array<double, bins::max_rx> d_rises{};
+    std::array<double, bins::max_rx> d_excesses{};
     std::vector<float> d_block_powers; ///< [antenna][block]
     std::vector<bins::NoiseSums> d_sums;
     std::vector<cf32> d_covariances;

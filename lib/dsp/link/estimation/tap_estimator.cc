@@ -167,11 +167,15 @@ void TapEstimator::admit_taps(size_t term, double earlier_scale, Antenna& antenn
 }
 
 // After a look at every delay, the fit takes only the span that has taps.
-void TapEstimator::narrow(const TapSpan& least, const Antenna& antenna, size_t rows)
+void TapEstimator::narrow(const TapSpan& least, Antenna& antenna, size_t rows)
 {
     d_span = least;
     cover(antenna.priors,
           std::min(negligible_tail_snr / d_energies[0], antenna.priors.power() / 4));
+    for (size_t term = 0; term < d_terms; ++term) {
+        std::fill_n(antenna.priors[term], d_span.first, 0.0F);
+        std::fill(antenna.priors[term] + d_span.end, antenna.priors[term] + d_grid.size, 0.0F);
+    }
     for (size_t row = 0; row < rows; ++row) {
         std::memmove(&d_gradient[row * d_span.size()],
                      &d_gradient[row * d_grid.size + d_span.first], d_span.size() * sizeof(cf32));
@@ -185,8 +189,7 @@ void TapEstimator::refine(const KnownSignal& known, const NoiseModel& noise, con
     for (size_t rx = 0; rx < d_antennas.size(); ++rx) {
         Antenna& antenna = d_antennas[rx];
         fold_weights(noise.weights()[rx]);
-        // A rise is the channel's error times the known signal, which correlates twice as noisily.
-        d_staleness = 2 * noise.rise(rx) - 1;
+        d_staleness = noise.excess(rx);
         vectors::weigh(noise.weights()[rx], residuals[rx], d_weighted.data(), d_bins);
         const TapSpan near = d_span;
         const bool looks_everywhere =

@@ -72,7 +72,7 @@ private:
     void detect(const KnownSignal& known, const Effort& effort, FadingChannel& channel,
                 Antenna& antenna);
     void admit_taps(size_t term, double earlier_scale, Antenna& antenna);
-    void narrow(const TapSpan& least, const Antenna& antenna, size_t rows);
+    void narrow(const TapSpan& least, Antenna& antenna, size_t rows);
     void correlate(size_t term, const KnownSignal& known, FadingChannel& channel, cf32* out);
     void predict(const cf32* taps, const KnownSignal& known, FadingChannel& channel);
     void solve(size_t rx, const KnownSignal& known, const float* weights, size_t steps,

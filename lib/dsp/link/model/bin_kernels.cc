@@ -98,7 +98,7 @@ void decimate_kernel(const float* in, const float* shape, cf32* knots, size_t co
 }
 
 bins::NoiseSums weigh_kernel(const float* variances, const float* powers, float noise,
-                             float outlier, cf32* residuals, float* weights, size_t count)
+                             bins::Limits limits, cf32* residuals, float* weights, size_t count)
 {
     Floats excess = all(0);
     Floats squares = all(0);
@@ -108,9 +108,10 @@ bins::NoiseSums weigh_kernel(const float* variances, const float* powers, float 
         const Floats weight = hn::Div(all(1), hn::Add(signal, all(noise)));
         const Complexes residual = load_samples(residuals + at);
         Floats power = power_of(residual);
-        const Floats surprise = hn::Mul(power, weight);
-        if (!hn::AllFalse(float_tag, hn::Gt(surprise, all(outlier)))) {
-            const Floats shrink = hn::Div(all(outlier), hn::Max(surprise, all(outlier)));
+        const Floats limit =
+            hn::Max(hn::Mul(all(limits.weighted), hn::Add(signal, all(noise))), all(limits.plain));
+        if (!hn::AllFalse(float_tag, hn::Gt(power, limit))) {
+            const Floats shrink = hn::Div(limit, hn::Max(power, limit));
             store_samples(scaled(residual, hn::Sqrt(shrink)), residuals + at);
             power = hn::Mul(power, shrink);
         }
@@ -212,10 +213,10 @@ void decimate(const cf32* in, const KnotShape& shape, cf32* knots, size_t count)
      count);
 }
 
-NoiseSums weigh(const float* variances, const float* powers, float noise, float outlier,
+NoiseSums weigh(const float* variances, const float* powers, float noise, Limits limits,
                 cf32* residuals, float* weights, size_t count)
 {
-    return HWY_DYNAMIC_DISPATCH(weigh_kernel)(variances, powers, noise, outlier, residuals, weights,
+    return HWY_DYNAMIC_DISPATCH(weigh_kernel)(variances, powers, noise, limits, residuals, weights,
                                               count);
 }
 

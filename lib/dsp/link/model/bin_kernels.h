@@ -5,6 +5,7 @@
 #include "dsp/math/types.h"
 
 #include <array>
+#include <cmath>
 
 namespace gr::otfs_isac::dsp::bins {
 
@@ -39,8 +40,14 @@ struct NoiseSums {
     double weights = 0; ///< Of w^2
 };
 
-/// Writes w = 1 / (noise + variance power), and limits w |residual|^2 to `outlier`.
-NoiseSums weigh(const float* variances, const float* powers, float noise, float outlier,
+/// A residual's power may reach either of these.
+struct Limits {
+    float weighted = HUGE_VALF;
+    float plain = 0;
+};
+
+/// Writes w = 1 / (noise + variance power), and limits the residuals.
+NoiseSums weigh(const float* variances, const float* powers, float noise, Limits limits,
                 cf32* residuals, float* weights, size_t count);
 
 struct Covariances {

@@ -11,6 +11,9 @@ namespace gr::otfs_isac::dsp {
 class ClockCorrector
 {
 public:
+    /// The deviation of the offset's random walk, which the filters that follow it assume.
+    static constexpr double drift_per_frame = 2e-8;
+
     explicit ClockCorrector(const Waveform& waveform);
 
     /// The series loses its digits past this offset.

@@ -9,7 +9,6 @@ namespace gr::otfs_isac::dsp {
 namespace {
 
 constexpr double unknown_clock = 40e-6;
-constexpr double clock_drift_per_frame = 2e-8;
 constexpr double arrival_drift_bins = 0.01;
 // The first profile comes from pilots alone, so the first whole frame moves the arrival.
 constexpr double first_arrival_bins = 0.2;
@@ -84,7 +83,7 @@ void FrameTracker::advance(int64_t index)
     arrival[0] += 2 * frames * arrival[1] + frames * frames * period[1] +
                   std::abs(frames) * std::norm(2 * arrival_drift_bins / d_grid.per_sample);
     period[0] = arrival[1] += frames * period[1];
-    period[1] += std::abs(frames) * std::norm(clock_drift_per_frame * d_timing[1]);
+    period[1] += std::abs(frames) * std::norm(ClockCorrector::drift_per_frame * d_timing[1]);
 }
 
 void FrameTracker::measure(size_t state, double error, double variance)

@@ -1,5 +1,7 @@
 #include "dsp/link/sync/link_state.h"
 
+#include "dsp/link/sync/clock_corrector.h"
+
 #include <algorithm>
 
 namespace gr::otfs_isac::dsp {
@@ -8,7 +10,6 @@ namespace {
 constexpr double delay_margin_bins = 16;
 // Paths lie within 2 bins of the carrier, and so within 4 of the one that the search found.
 constexpr size_t first_doppler_reach = 6;
-constexpr double clock_drift_per_frame = 2e-8;
 
 double bins_per_sample(const Waveform& waveform)
 {
@@ -51,7 +52,7 @@ void LinkState::advance(const Waveform& waveform, int64_t frames)
     const double samples = double(frames) * double(waveform.frame_samples()) / (1 + clock_offset);
     move_window(waveform, std::llround(samples), samples);
     frame += uint64_t(frames);
-    clock_variance += double(std::abs(frames)) * clock_drift_per_frame * clock_drift_per_frame;
+    clock_variance += double(std::abs(frames)) * std::norm(ClockCorrector::drift_per_frame);
     recentre(waveform);
 }
 

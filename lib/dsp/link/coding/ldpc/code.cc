@@ -11,7 +11,7 @@
 namespace gr::otfs_isac::dsp {
 namespace {
 
-constexpr size_t max_block_bytes = 22 * LdpcGraph::max_lifting / 8;
+constexpr size_t block_room_bytes = 22 * LdpcGraph::max_lifting / 8;
 /// Where there are several blocks, each is more than half of graph 2's largest.
 constexpr size_t min_split_block_bits = 10 * LdpcGraph::max_lifting / 2;
 
@@ -49,7 +49,7 @@ LdpcCode::LdpcCode(size_t max_coded_bits)
     : d_max_coded_bits(max_coded_bits), d_passed(max_coded_bits / min_split_block_bits + 1),
       d_inputs(max_coded_bits), d_posteriors(max_coded_bits), d_selected(max_coded_bits),
       d_sent(max_coded_bits), d_codeword(LdpcGraph::max_columns * LdpcGraph::max_lifting),
-      d_block_bytes(max_block_bytes)
+      d_block_bytes(block_room_bytes)
 {
 }
 
