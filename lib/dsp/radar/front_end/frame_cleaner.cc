@@ -5,6 +5,9 @@ namespace {
 
 // Frames with nothing to correct are not fitted until their level is this far over the floor.
 constexpr double calm_ratio = 1.25;
+// After calm frames, the next are checked in full only if their spots' error is this far over
+// those frames'. Noise does that in one frame of 8192 samples in some thousands.
+constexpr double spot_ratio = 1.3;
 // Noise has a mean of 1.1 to 1.3 times its level. Bursts that stay under this cost 1 dB at most.
 constexpr double even_ratio = 1.5;
 // A step leaves about a twentieth of what it explains, so the fit is repeated above this.
@@ -43,7 +46,7 @@ void FrameCleaner::start(double level)
 {
     d_floor = level;
     d_last_place.reset();
-    d_lost_in_a_row = 0;
+    d_lost_in_a_row = d_calm_groups = 0;
     if (!d_break || !(d_break->framing == d_model.framing)) {
         d_break.reset();
         d_steps.expect(Motion::change_over_error * level);
@@ -68,6 +71,34 @@ bool FrameCleaner::is_calm(double level)
     return !d_model.flaws.any() && !d_model.residual.phase().follows() &&
            d_model.tones.count() == 0 && !d_steps.any() &&
            d_model.residual.bursts().mean_power() < even_ratio * level;
+}
+
+bool FrameCleaner::stays_calm(const RawFrame* frames, size_t count) const
+{
+    return d_calm_groups > 0 &&
+           d_model.spots.measure(frames, count).plain < spot_ratio * d_spot_error;
+}
+
+void FrameCleaner::watch_calm(const RawFrame* frames, size_t count)
+{
+    if (d_calm_groups == 0) {
+        d_model.spots.take_filters(d_model.returns, d_model.framing);
+        d_spot_error = 0;
+    }
+    if (const double error = d_model.spots.measure(frames, count).plain; std::isfinite(error)) {
+        d_spot_error += (error - d_spot_error) / double(++d_calm_groups);
+    }
+}
+
+FrameCleaner::Outcome FrameCleaner::pass_calm(size_t place, size_t count)
+{
+    if (d_last_place) {
+        d_steps.note_calm();
+    }
+    d_last_place = place;
+    d_lost_in_a_row = 0;
+    d_meter.add_untouched(count);
+    return Outcome::untouched;
 }
 
 double FrameCleaner::converge(double level)
@@ -160,20 +191,19 @@ FrameCleaner::Outcome FrameCleaner::clean(const RawFrame* frames, size_t count, 
         d_meter.add_untouched(count);
         return Outcome::untouched;
     }
-    Residual& residual = d_model.residual;
+    const size_t place = frames[0].place;
+    if (stays_calm(frames, count)) {
+        return pass_calm(place, count);
+    }
+    const Residual& residual = d_model.residual;
     d_model.load(frames, count);
     double level = d_model.compare();
-    const size_t place = frames[0].place;
     if (!d_break && is_calm(level) && level < calm_ratio * d_floor) {
-        if (d_last_place) {
-            d_steps.note_calm();
-        }
-        d_last_place = place;
-        d_lost_in_a_row = 0;
-        d_meter.add_untouched(count);
-        return Outcome::untouched;
+        watch_calm(frames, count);
+        return pass_calm(place, count);
     }
 
+    d_calm_groups = 0;
     d_model.returns.mark();
     d_model.tones.mark();
     const double floor_before = d_floor;

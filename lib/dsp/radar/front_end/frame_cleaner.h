@@ -45,6 +45,9 @@ private:
     bool is_beyond_scale(const RawFrame* frames, size_t count) const;
     double periods_since(size_t earlier_place, size_t place) const;
     bool is_calm(double level);
+    bool stays_calm(const RawFrame* frames, size_t count) const;
+    void watch_calm(const RawFrame* frames, size_t count);
+    Outcome pass_calm(size_t place, size_t count);
     double converge(double level);
     bool is_step(double periods);
     bool settle_step(double periods, double& level);
@@ -62,6 +65,8 @@ private:
     double d_floor = 0;                 ///< The level that undisturbed frames have had of late
     std::optional<size_t> d_last_place; ///< Of the last frames that were explained
     std::optional<Break> d_break;
+    double d_spot_error = 0; ///< Its mean over the groups in a row that were found calm in full
+    size_t d_calm_groups = 0;
     size_t d_lost_in_a_row = 0;
 };
 

@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <cmath>
+#include <utility>
 
 namespace gr::otfs_isac::dsp {
 namespace {
@@ -45,6 +46,7 @@ FrameConditioner::FrameConditioner(const RadarSettings& settings, size_t context
         side.samples = samples;
         side.delays.resize(antennas);
         side.levels.resize(antennas);
+        side.inspected.resize(antennas);
         side.copies.assign(antennas, AlignedVector<cf32>(samples));
         side.streams.resize(antennas);
     };
@@ -74,12 +76,16 @@ FrameConditioner::FrameConditioner(const RadarSettings& settings, size_t context
 std::optional<FrameConditioner::Peaks> FrameConditioner::inspect(const cf32* const* tx,
                                                                  const cf32* const* rx)
 {
+    std::fill(d_tx.inspected.begin(), d_tx.inspected.end(), nullptr);
+    std::fill(d_rx.inspected.begin(), d_rx.inspected.end(), nullptr);
     if (!measure(d_tx, tx, d_context, d_rx.samples) || !measure(d_rx, rx, 0, d_rx.samples)) {
         return {};
     }
     for (size_t antenna = 0; antenna < d_rx.streams.size(); ++antenna) {
         watch_clipping(antenna, rx[antenna]);
     }
+    d_tx.inspected = d_tx.streams;
+    d_rx.inspected = d_rx.streams;
     return Peaks{peak(d_tx), peak(d_rx)};
 }
 
@@ -108,7 +114,9 @@ bool FrameConditioner::measure(Side& side, const cf32* const* streams, size_t fi
 {
     for (size_t antenna = 0; antenna < side.streams.size(); ++antenna) {
         side.streams[antenna] = streams[antenna];
-        side.levels[antenna] = vectors::level(streams[antenna] + first, count);
+        if (std::exchange(side.inspected[antenna], nullptr) != streams[antenna]) {
+            side.levels[antenna] = vectors::level(streams[antenna] + first, count);
+        }
         if (!side.levels[antenna].finite()) {
             return false;
         }

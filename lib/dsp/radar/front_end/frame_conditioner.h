@@ -49,6 +49,7 @@ private:
         std::vector<cf64> gains;
         std::vector<double> delays;
         std::vector<vectors::Level> levels; ///< Of the current frame
+        std::vector<const cf32*> inspected; ///< Those that `levels` are of, until they are used
         std::vector<AlignedVector<cf32>> copies;
         std::vector<const cf32*> streams;
         double scale = 0; ///< Fixed for a dwell by its first frame that is not all zeros

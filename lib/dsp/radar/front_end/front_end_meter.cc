@@ -38,9 +38,11 @@ void FrontEndMeter::add_fitted(size_t frames, ReceivedModel& model, double chang
     // A gain step is no motion, so one change counts for no more than motion could explain.
     d_change +=
         count * d_unit * std::min(change, Motion::change_over_error * model.residual.power());
-    d_tones = std::max(d_tones, model.tones.count());
+    const size_t tones = model.tones.count_off_carrier(model.stretch.samples());
+    d_tones = std::max(d_tones, tones);
+    d_out_of_notches = d_out_of_notches || model.tones.count() == ToneCanceller::max_tones;
     // A tone's amplitude and frequency take the two bins nearest to it.
-    d_notched_band += count * 2 * double(model.tones.count()) / double(model.stretch.samples());
+    d_notched_band += count * 2 * double(tones) / double(model.stretch.samples());
     if (model.residual.phase().follows()) {
         d_followed_frames += count;
         d_phase_variance += count * model.residual.phase().variance();
@@ -100,7 +102,7 @@ void FrontEndMeter::warn(const FrontEndStatus& status, std::vector<std::string>&
         warnings.push_back("bursts or clipping took " + rounded(100 * status.time_lost) +
                            "% of the time: try another carrier, or a lower receive gain");
     }
-    if (d_tones == ToneCanceller::max_tones) {
+    if (d_out_of_notches) {
         warnings.emplace_back("every notch is in use, so a modulated signal or many tones may "
                               "still raise the floor: try another carrier");
     }

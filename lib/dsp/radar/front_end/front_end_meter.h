@@ -42,6 +42,7 @@ private:
     std::optional<Residual::Causes> d_causes;
     size_t d_tones = 0;
     size_t d_gain_steps = 0;
+    bool d_out_of_notches = false;
     bool d_active = false;
 };
 

@@ -15,7 +15,7 @@ struct FrontEndStatus {
     double time_lost = 0;                  ///< The share of samples weighted down or left out
     double band_lost = 0;                  ///< The share of the sample rate under notches
     std::optional<double> phase_noise_deg; ///< Taken out within frames, rms
-    size_t tones = 0;                      ///< The most that were notched at once
+    size_t tones = 0;                      ///< The most notched at once, off the carrier
     size_t gain_steps = 0;                 ///< That were undone
 
     template <typename Field>

@@ -1,5 +1,7 @@
 #include "dsp/radar/front_end/model_learner.h"
 
+#include <cfloat>
+
 namespace gr::otfs_isac::dsp {
 namespace {
 
@@ -15,15 +17,6 @@ constexpr size_t short_reach = 5;
 // An order is added in each round, and one round more settles the last.
 constexpr int max_rounds = flaw::orders + 4;
 constexpr double settled_share = 0.03;
-
-// `received` is spoilt.
-double error_at_best_gain(cf32* received, const cf32* predicted, size_t samples)
-{
-    const double energy = vectors::energy(predicted, samples);
-    const cf64 gain = energy > 0 ? vectors::dot(predicted, received, samples) / energy : 0;
-    vectors::add_scaled(predicted, cf32(-gain), received, samples);
-    return vectors::energy(received, samples);
-}
 
 } // namespace
 
@@ -104,14 +97,11 @@ void ModelLearner::fit_filters(size_t steps)
 // suit that frame best.
 void ModelLearner::measure_errors(const RawFrame* frames, size_t count)
 {
+    d_model.spots.take_filters(d_model.returns, d_model.framing);
     for (size_t at = 0; at < count; ++at) {
         if (std::isfinite(d_errors[at])) {
-            d_model.load(frames + at, 1);
-            for (size_t r = 0; r < d_layout.rx; ++r) {
-                d_errors[at] +=
-                    error_at_best_gain(d_model.stretch.received()[r],
-                                       d_model.returns.prediction()[r], d_layout.frame_samples);
-            }
+            // A frame beside a damaged one will do, but only if no other does.
+            d_errors[at] = std::fmin(d_model.spots.measure(frames + at, 1).at_best_gains, FLT_MAX);
         }
     }
 }

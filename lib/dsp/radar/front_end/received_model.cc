@@ -12,8 +12,8 @@ constexpr double least_moving_share = 0.15;
 
 ReceivedModel::ReceivedModel(const FrontEndLayout& layout, ThreadPool& pool)
     : stretch(layout, pool), spectrum(layout, pool.size()), returns(layout, spectrum, pool),
-      motion(layout), flaws(layout, pool), tone_search(layout, spectrum), tones(layout),
-      residual(layout)
+      spots(layout), motion(layout), flaws(layout, pool), tone_search(layout, spectrum),
+      tones(layout), residual(layout)
 {
 }
 

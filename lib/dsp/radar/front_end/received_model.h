@@ -5,7 +5,7 @@
 #include "dsp/radar/front_end/interference/tone_search.h"
 #include "dsp/radar/front_end/residual.h"
 #include "dsp/radar/front_end/samples/motion.h"
-#include "dsp/radar/front_end/samples/strong_returns.h"
+#include "dsp/radar/front_end/samples/spot_check.h"
 
 namespace gr::otfs_isac::dsp {
 
@@ -34,6 +34,7 @@ struct ReceivedModel {
     FrameStretch stretch;
     SentSpectrum spectrum;
     StrongReturns returns;
+    SpotCheck spots;
     Motion motion;
     ChainFlaws flaws;
     ToneSearch tone_search;

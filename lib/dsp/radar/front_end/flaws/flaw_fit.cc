@@ -64,7 +64,8 @@ FlawFit::Choice FlawFit::included() const
     return Choice(d_flaws.terms().to_ulong()).set(receive_image, d_flaws.has_receive_image());
 }
 
-// An order is tried only once the one below it is in.
+// An order is tried only once the one below it is in. A form that is in competes with its order's
+// other form, which would else be taken in for what the first has yet to fit.
 FlawFit::Choice FlawFit::candidates() const
 {
     const Choice present = included();
@@ -76,7 +77,13 @@ FlawFit::Choice FlawFit::candidates() const
             result.set(flaw::slope).set(flaw::power + next).set(flaw::aliased_power + next);
         }
     }
-    return result & ~present;
+    Choice missing = result & ~present;
+    for (size_t order = 0; order < flaw::orders; ++order) {
+        if (missing[flaw::power + order] || missing[flaw::aliased_power + order]) {
+            missing.set(flaw::power + order).set(flaw::aliased_power + order);
+        }
+    }
+    return missing;
 }
 
 const cf32* FlawFit::make_regressor(const Problem& problem, size_t r, size_t path, size_t term,

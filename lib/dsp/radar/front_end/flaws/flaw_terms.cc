@@ -77,11 +77,6 @@ void FlawTerms::write_block(const FrameStretch& stretch, size_t antenna, size_t 
     const auto spectrum = [&](size_t term) {
         return d_spectra[antenna * flaw::count + term] + place * bins;
     };
-    // Filtering to the sample rate's band: the odd samples are moved back onto the even ones.
-    const auto decimate = [&](size_t term, cf32* odd) {
-        worker.fft.forward(odd, odd);
-        vectors::multiply_add(d_half_delay.data(), odd, spectrum(term), bins, true);
-    };
     cf32* even = worker.phases[0];
     cf32* odd = worker.phases[1];
     stretch.gather(antenna, block, d_scales[antenna], even);
@@ -109,14 +104,15 @@ void FlawTerms::write_block(const FrameStretch& stretch, size_t antenna, size_t 
             std::copy_n(spectrum(plain), bins, spectrum(aliased));
         }
         if (terms[plain]) {
-            decimate(plain, worker.odd[order]);
+            // Filtering to the sample rate's band: the odd samples are moved onto the even ones.
+            worker.fft.forward(worker.odd[order], worker.odd[order]);
+            vectors::multiply_add(d_half_delay.data(), worker.odd[order], spectrum(plain), bins,
+                                  true);
         }
     }
     if (terms[flaw::slope]) {
-        kernels::slope_term(even, odd - 1, odd, bins, worker.even[0]);
-        kernels::slope_term(odd, even, even + 1, bins, worker.odd[0]);
-        worker.fft.forward(worker.even[0], spectrum(flaw::slope));
-        decimate(flaw::slope, worker.odd[0]);
+        kernels::slope_term(even, odd - 1, odd, bins, spectrum(flaw::slope));
+        worker.fft.forward(spectrum(flaw::slope), spectrum(flaw::slope));
     }
 }
 

@@ -18,7 +18,8 @@ enum Term : size_t {
     power,
     /// The same at the sample rate, with its aliases, as a digital stage's is
     aliased_power = power + orders,
-    /// x^2 conj(dx/dt): what a filter ahead of the amplifier adds that none behind it can
+    /// x^2 conj(dx/dt): what a filter ahead of the amplifier adds that none behind it can. It is
+    /// too weak for its aliases to matter.
     slope = aliased_power + orders,
     count
 };

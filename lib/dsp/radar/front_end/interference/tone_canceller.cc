@@ -26,6 +26,13 @@ ToneCanceller::ToneCanceller(const FrontEndLayout& layout)
     std::fill_n(d_ones[0], d_segment_samples, cf32(1));
 }
 
+size_t ToneCanceller::count_off_carrier(size_t samples) const
+{
+    return size_t(std::count_if(
+        d_state.tones.begin(), d_state.tones.begin() + d_state.count,
+        [&](const Tone& tone) { return std::abs(tone.frequency) * double(samples) > 1; }));
+}
+
 const cf32* ToneCanceller::make_carrier(const Tone& tone, size_t index)
 {
     vectors::rotate(d_ones[0], 1, tone.frequency, d_carriers[index], d_segment_samples);

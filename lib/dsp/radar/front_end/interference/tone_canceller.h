@@ -23,6 +23,9 @@ public:
     void clear() { d_state.count = 0; }
     size_t count() const { return d_state.count; }
 
+    /// Without the one at the carrier, which is the radio's own leak and DC offset.
+    size_t count_off_carrier(size_t samples) const;
+
     /// Carries the tones on to this stretch, and subtracts them from what it received.
     void subtract(FrameStretch& stretch);
     /// Fits the known tones and these new ones to w e, and corrects what was subtracted. `noise` is

@@ -30,10 +30,13 @@ SentSpectrum::SentSpectrum(const FrontEndLayout& layout, size_t workers)
 void SentSpectrum::covariance(const FrameStretch& stretch, std::vector<cf64>& out) const
 {
     const size_t tx = d_layout.tx;
-    for (size_t pair = 0; pair < tx * tx; ++pair) {
-        out[pair] = vectors::dot(stretch.sent()[pair / tx], stretch.sent()[pair % tx],
-                                 stretch.blocks() * d_layout.bins) /
-                    double(stretch.blocks());
+    for (size_t i = 0; i < tx; ++i) {
+        for (size_t j = i; j < tx; ++j) {
+            out[i * tx + j] = vectors::dot(stretch.sent()[i], stretch.sent()[j],
+                                           stretch.blocks() * d_layout.bins) /
+                              double(stretch.blocks());
+            out[j * tx + i] = std::conj(out[i * tx + j]);
+        }
     }
 }
 

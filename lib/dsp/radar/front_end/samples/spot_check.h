@@ -1,0 +1,33 @@
+#pragma once
+
+#include "dsp/radar/front_end/samples/strong_returns.h"
+
+namespace gr::otfs_isac::dsp {
+
+/// The error y - p of the strong returns' filters on the signals as they were meant, at one sample
+/// in 32 and with the receivers in turn. It costs a twentieth of a whole prediction.
+class SpotCheck
+{
+public:
+    /// Powers per sample, summed over the receivers, at the framing's scale.
+    struct Errors {
+        double plain = 0;
+        double at_best_gains = 0; ///< With each receiver's p times the factor that suits it best
+    };
+
+    explicit SpotCheck(const FrontEndLayout& layout);
+
+    void take_filters(const StrongReturns& returns, const FrameStretch::Framing& framing);
+    /// Not a number if the context of a sent stream holds none.
+    Errors measure(const RawFrame* frames, size_t count) const;
+
+private:
+    cf64 predict(const RawFrame& frame, size_t r, size_t n) const;
+
+    const FrontEndLayout& d_layout;
+    Fft d_fft;
+    Rows<cf32> d_taps; ///< [rx][tx]: conjugated, and the last first
+    FrameStretch::Framing d_framing;
+};
+
+} // namespace gr::otfs_isac::dsp
