@@ -6,6 +6,8 @@ Every function takes and returns (antennas, samples), with noise of power 1.
 import numpy as np
 from scipy import fft, signal
 
+EVERY_FLAW = ("images", "distortion", "phase noise", "bursts", "tones")
+
 
 def _amplitude(level_db, rng):
     return 10 ** (level_db / 20) * np.exp(2j * np.pi * rng.random())

@@ -71,7 +71,7 @@ def sensitivity(
                 "found": 1 - found.count(None) / len(found),
                 "extra": extra,
                 "alarms": len(alarms_m) / (expected * range_cells),
-                "at the leakage": np.sum(alarms_m < range_m / 2) / expected,
+                "at the leakage": np.sum(abs(alarms_m) < range_m / 2) / expected,
                 "cancelled, dB": report["front_end"]["cancelled_db"],
             }
         )
@@ -100,7 +100,7 @@ def added_echoes(folder: Path, leakage_db: float, snr_db: float, tries: int = 10
     return {"found": found / tries, "extra": extra / tries}
 
 
-def _print(rows: Iterable[tuple[str, Mapping[str, Any]]]) -> None:
+def print_rows(rows: Iterable[tuple[str, Mapping[str, Any]]]) -> None:
     for index, (name, row) in enumerate(rows):
         if index == 0:
             click.echo(f"| | {' | '.join(row)} |\n|---|{'---|' * len(row)}")
@@ -116,7 +116,7 @@ def main() -> None:
 @click.option("--dwells", type=click.IntRange(1), default=10, show_default=True)
 def flaws(dwells: int) -> None:
     """Weak targets under 55 dB of leakage, through the simulator's flaws."""
-    _print(
+    print_rows(
         (f"{name}, {snr_db} dB", sensitivity(flawed_room(changes), snr_db, range(1, dwells + 1)))
         for name, (changes, snr_db) in FLAWED_SCENES.items()
     )
@@ -128,7 +128,7 @@ def flaws(dwells: int) -> None:
 @click.argument("echo_db", type=float)
 def capture(folder: Path, leakage_db: float, echo_db: float) -> None:
     """Echoes added to a measured leakage."""
-    _print([(folder.name, added_echoes(folder, leakage_db, echo_db))])
+    print_rows([(folder.name, added_echoes(folder, leakage_db, echo_db))])
 
 
 if __name__ == "__main__":

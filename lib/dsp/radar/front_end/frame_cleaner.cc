@@ -156,7 +156,7 @@ void FrameCleaner::follow_gain(size_t place, bool stepped)
     }
     if (stepped) {
         d_steps.undo();
-        d_meter.add_gain_step();
+        d_meter.add_gain_step(d_steps.changes_shape());
     } else if (d_last_place) {
         d_steps.note_motion(periods_since(*d_last_place, place));
     }

@@ -62,6 +62,12 @@ void FrontEndMeter::add_removed(double power)
     d_removed += d_unit * power;
 }
 
+void FrontEndMeter::add_gain_step(bool changes_shape)
+{
+    ++d_gain_steps;
+    d_reshaped = d_reshaped || changes_shape;
+}
+
 void FrontEndMeter::write(FrontEndStatus& status, std::vector<std::string>& warnings) const
 {
     status = {};
@@ -101,6 +107,10 @@ void FrontEndMeter::warn(const FrontEndStatus& status, std::vector<std::string>&
     if (status.time_lost > warned_time_lost) {
         warnings.push_back("bursts or clipping took " + rounded(100 * status.time_lost) +
                            "% of the time: try another carrier, or a lower receive gain");
+    }
+    if (d_reshaped) {
+        warnings.emplace_back("a gain step also changed the leakage's shape, so targets near it "
+                              "may be false in this dwell: hold the gains still");
     }
     if (d_out_of_notches) {
         warnings.emplace_back("every notch is in use, so a modulated signal or many tones may "

@@ -19,7 +19,7 @@ public:
     void add_lost(size_t frames, double error_power);
     /// The power that was taken out of some frames, times their number.
     void add_removed(double power);
-    void add_gain_step() { ++d_gain_steps; }
+    void add_gain_step(bool changes_shape);
 
     void write(FrontEndStatus& status, std::vector<std::string>& warnings) const;
 
@@ -42,6 +42,7 @@ private:
     std::optional<Residual::Causes> d_causes;
     size_t d_tones = 0;
     size_t d_gain_steps = 0;
+    bool d_reshaped = false;
     bool d_out_of_notches = false;
     bool d_active = false;
 };

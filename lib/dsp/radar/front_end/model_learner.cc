@@ -16,7 +16,8 @@ constexpr size_t fit_steps = 24;
 constexpr size_t short_reach = 5;
 // An order is added in each round, and one round more settles the last.
 constexpr int max_rounds = flaw::orders + 4;
-constexpr double settled_share = 0.03;
+// Each round explains under half of what the last did, so at most 0.2 dB is left after this share.
+constexpr double settled_share = 0.05;
 
 } // namespace
 

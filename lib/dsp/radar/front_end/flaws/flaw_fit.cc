@@ -8,15 +8,18 @@
 namespace gr::otfs_isac::dsp {
 namespace {
 
-// A term is not worth its work below this share of the error: 0.04 dB.
-constexpr double least_term_share = 0.01;
+// A term is not worth its work below this share of the error: 0.1 dB.
+constexpr double least_term_share = 0.025;
 // Noise lets a path's best tap explain 2.5 samples' worth, or 10 if it fills a quarter of the band.
 constexpr double chance_samples = 25;
 // Bounds the work, and the noise that the fit adds to every later frame: 3% at 8192 samples.
 constexpr size_t max_unknowns = 256;
 constexpr size_t least_samples_per_unknown = 16;
 // Sums in single precision are right to about this share, so the matrix stays positive.
-constexpr double ridge_share = 1e-5;
+constexpr double least_damping = 1e-5;
+// Steps are damped as if a tap's were this small, in power. One path of leakage hardly tells a
+// receive image from a transmit one, and noise would make a large pair that cancels only there.
+constexpr double tap_variance = 1e-4;
 // The weights and h, and so the normal matrix, hardly change while this much of the error remains.
 constexpr double same_matrix_ratio = 0.5;
 
@@ -187,7 +190,7 @@ void FlawFit::sum_normal_matrix(const Problem& problem, size_t size, Worker& wor
             for (column = 0; column < row; ++column) {
                 matrix[column * size + row] = std::conj(line[column]);
             }
-            line[row] = line[row].real() > 0 ? line[row].real() * (1 + ridge_share) : 1;
+            line[row] = line[row].real() > 0 ? line[row].real() : 1;
         }
     }
 }
@@ -216,7 +219,15 @@ double FlawFit::solve(const Problem& problem, size_t r, bool keeps_matrix, size_
     if (!keeps_matrix) {
         sum_normal_matrix(problem, size, worker, d_matrices[r]);
     }
+    const size_t samples = problem.stretch.samples();
+    const double error = vectors::energy(problem.weighted_error[r], samples);
+    const double error_share =
+        error > 0 ? error / (error + vectors::energy(d_returns.prediction()[r], samples)) : 0;
+    const double damping = least_damping + error_share / (double(samples) * tap_variance);
     worker.matrix = d_matrices[r];
+    for (size_t row = 0; row < size; ++row) {
+        worker.matrix[row * (size + 1)] *= 1 + damping;
+    }
     std::copy_n(worker.gradient.begin(), size, worker.taps.begin());
     if (!solve_positive_definite(worker.matrix.data(), worker.taps.data(), size)) {
         return 0;

@@ -7,6 +7,8 @@ namespace {
 constexpr double least_jump = 10;
 // The factors must explain all but this share of the change.
 constexpr double unexplained_share = 0.1;
+// A person changes the filters by up to this many times as much as in the stretch before.
+constexpr double shape_margin = 3;
 // A greater step, of 20 dB, is a chain that has stopped or started. Undoing it would raise noise.
 constexpr double greatest_gain = 10;
 
@@ -57,6 +59,7 @@ bool GainSteps::is_step(double periods, double unnoticed)
         const double total = std::abs(d_gains[at] / cf64(d_corrections[at]));
         bounded = bounded && total < greatest_gain && total > 1 / greatest_gain;
     }
+    d_changes_shape = d_change - explained > shape_margin * usual;
     return bounded && explained > (1 - unexplained_share) * d_change;
 }
 

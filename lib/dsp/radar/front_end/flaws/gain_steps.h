@@ -26,6 +26,8 @@ public:
     bool is_step(double periods, double unnoticed);
     /// [rx][tx]: the factors of that step.
     const cf64* gains() const { return d_gains.data(); }
+    /// Whether the factors leave more of that step than the targets could have made.
+    bool changes_shape() const { return d_changes_shape; }
     /// The power of the strong returns after that step, over their power before it.
     double power_ratio() const;
     /// Adds the step to those that are undone.
@@ -46,6 +48,7 @@ private:
     std::vector<cf32> d_corrections;
     double d_usual_change = 0;
     double d_change = 0;
+    bool d_changes_shape = false;
     bool d_any = false;
 };
 

@@ -63,7 +63,10 @@ void discount_phase_kernel(size_t samples, const Products& products)
     for (size_t n = 0; n < padded(samples); n += lanes) {
         const Floats quadrature = load(products.quadrature + n);
         const Floats sine = hn::Div(quadrature, hn::Max(load(products.strength + n), all(1e-20F)));
-        store(hn::Max(hn::NegMulAdd(sine, quadrature, load(products.power + n)), all(0)),
+        // |exp(j phi) - 1|^2 = s^2 (1 + s^2 / 4), within the 12 degrees that phase noise reaches.
+        const Floats arc = hn::MulAdd(hn::Min(hn::Mul(sine, sine), all(0.04F)), all(0.25F), all(1));
+        store(hn::Max(hn::NegMulAdd(hn::Mul(sine, arc), quadrature, load(products.power + n)),
+                      all(0)),
               products.power + n);
     }
 }

@@ -20,7 +20,7 @@ struct Products {
 void compare(const cf32* const* y, const cf32* const* p, cf32* const* e, size_t receivers,
              size_t samples, const Products& out);
 
-/// Takes from the power its part along j p.
+/// Takes from the power the part that a turn of p explains.
 void discount_phase(size_t samples, const Products& products);
 
 inline constexpr size_t ringing_reach = 3;

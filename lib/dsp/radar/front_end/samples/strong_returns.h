@@ -34,6 +34,7 @@ public:
     void predict(const FrameStretch& stretch, const cf32* const* inputs);
     /// [rx][sample].
     Rows<cf32>& prediction() { return d_prediction; }
+    const Rows<cf32>& prediction() const { return d_prediction; }
 
     /// Brings the filters and the prediction nearer to what was received, given the weights and
     /// w (y - p), by at most `steps` of conjugate gradients. A single step is made `relaxation`
