@@ -143,12 +143,12 @@ def test_a_step_that_changes_the_flaws_is_measured_under_the_new_model():
     assert report["front_end"]["gain_steps"] == 1
 
 
-def test_a_step_in_the_amplifiers_drive_is_named():
+def test_a_step_in_the_amplifiers_drive_is_undone_and_named():
     config, tx = setup()
     driven = tx.copy()
     driven[:, int(17.3 * config.waveform.frame_samples) :] *= 1.4
     report = report_on(radio_flaws.received(config, driven, [WEAK], ("distortion",), seed=2))
-    assert None not in found(report, WEAK)
+    assert_only(report, WEAK)
     assert any("gain step" in warning for warning in report["warnings"])
 
 

@@ -23,6 +23,8 @@ constexpr double greatest_motion_levels = 5;
 constexpr double least_kept = 1.0 / 3;
 // The model has failed if the level moves by this ratio from the floor, with no burst to blame.
 constexpr double surprise_ratio = 4;
+// Noise in two fits of the filters differs by up to an eighth of the floor.
+constexpr double least_reshaping = 0.25;
 constexpr double floor_weight = 0.1;
 // Beyond this over the run-up's peak, sums of squares would overflow.
 constexpr float greatest_peak = 1e6F;
@@ -155,8 +157,9 @@ void FrameCleaner::follow_gain(size_t place, bool stepped)
         return; // The first frames set the gain, whichever frames were learnt from.
     }
     if (stepped) {
-        d_steps.undo();
-        d_meter.add_gain_step(d_steps.changes_shape());
+        const bool changes_shape = d_steps.leftover() > least_reshaping * d_floor;
+        d_steps.undo(d_model.returns, changes_shape);
+        d_meter.add_gain_step(changes_shape);
     } else if (d_last_place) {
         d_steps.note_motion(periods_since(*d_last_place, place));
     }

@@ -10,6 +10,9 @@ constexpr double phase_noise_quadrature = 2;
 // The share of the change between stretches that is allowed for motion: three times its mean.
 constexpr double allowed_motion = 3 / Motion::change_over_error;
 
+// No chain's flaws pass -10 dBc. More error than that is a mover's, too fast for the filters.
+constexpr double greatest_flaws = 0.1;
+
 double decibels(double ratio) { return 10 * std::log10(ratio); }
 std::string rounded(double value) { return std::to_string(std::lround(value)); }
 
@@ -81,7 +84,9 @@ void FrontEndMeter::write(FrontEndStatus& status, std::vector<std::string>& warn
     }
     status.cancelled_db = decibels(1 + d_removed / d_frames / floor);
     const double motion = allowed_motion * d_change / d_floor;
-    status.floor_rise_db = decibels(1 / std::min(1.0, 1 / d_causes->rise + motion));
+    const double blamed =
+        std::min(1 - 1 / d_causes->rise - motion, greatest_flaws * d_returns / d_floor);
+    status.floor_rise_db = decibels(1 / (1 - std::max(blamed, 0.0)));
     status.time_lost = std::max(0.0, d_lost_frames / d_frames);
     status.band_lost = d_notched_band / d_frames;
     if (d_followed_frames > 0) {
@@ -109,7 +114,7 @@ void FrontEndMeter::warn(const FrontEndStatus& status, std::vector<std::string>&
                            "% of the time: try another carrier, or a lower receive gain");
     }
     if (d_reshaped) {
-        warnings.emplace_back("a gain step also changed the leakage's shape, so targets near it "
+        warnings.emplace_back("a gain step also changed the leakage's shape, so weak, slow targets "
                               "may be false in this dwell: hold the gains still");
     }
     if (d_out_of_notches) {

@@ -53,7 +53,10 @@ bool ModelLearner::choose_framing(const RawFrame* frames, size_t count, bool aga
     d_continues = again && framing.shift_samples == best.shift_samples &&
                   serves(framing.tx_scale, best.tx_scale) &&
                   serves(framing.rx_scale, best.rx_scale);
-    framing = d_continues ? framing : best;
+    if (!d_continues) {
+        framing = best;
+        d_model.returns.clear_offsets();
+    }
     return true;
 }
 

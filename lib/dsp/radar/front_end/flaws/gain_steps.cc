@@ -59,7 +59,7 @@ bool GainSteps::is_step(double periods, double unnoticed)
         const double total = std::abs(d_gains[at] / cf64(d_corrections[at]));
         bounded = bounded && total < greatest_gain && total > 1 / greatest_gain;
     }
-    d_changes_shape = d_change - explained > shape_margin * usual;
+    d_leftover = d_change - explained - shape_margin * d_usual_change * periods * periods;
     return bounded && explained > (1 - unexplained_share) * d_change;
 }
 
@@ -74,10 +74,14 @@ double GainSteps::power_ratio() const
     return after / before;
 }
 
-void GainSteps::undo()
+void GainSteps::undo(StrongReturns& returns, bool changes_shape)
 {
     for (size_t pair = 0; pair < d_gains.size(); ++pair) {
+        const cf32 before = d_corrections[pair];
         d_corrections[pair] /= cf32(d_gains[pair]);
+        if (changes_shape) {
+            returns.add_offset(pair, before, -d_corrections[pair]);
+        }
     }
     d_any = true;
 }

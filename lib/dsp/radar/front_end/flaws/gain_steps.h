@@ -26,12 +26,13 @@ public:
     bool is_step(double periods, double unnoticed);
     /// [rx][tx]: the factors of that step.
     const cf64* gains() const { return d_gains.data(); }
-    /// Whether the factors leave more of that step than the targets could have made.
-    bool changes_shape() const { return d_changes_shape; }
+    /// The power that the factors leave of that step, beyond what the targets could have made.
+    double leftover() const { return d_leftover; }
     /// The power of the strong returns after that step, over their power before it.
     double power_ratio() const;
-    /// Adds the step to those that are undone.
-    void undo();
+    /// Adds the step to those that are undone. If it `changes_shape`, so is what the factors leave,
+    /// though that turns the noise in both filters into a small step.
+    void undo(StrongReturns& returns, bool changes_shape);
     /// Takes the change for the targets' own.
     void note_motion(double periods) { d_usual_change = d_change / (periods * periods); }
 
@@ -48,7 +49,7 @@ private:
     std::vector<cf32> d_corrections;
     double d_usual_change = 0;
     double d_change = 0;
-    bool d_changes_shape = false;
+    double d_leftover = 0;
     bool d_any = false;
 };
 

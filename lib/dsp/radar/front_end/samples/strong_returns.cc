@@ -1,5 +1,6 @@
 #include "dsp/radar/front_end/samples/strong_returns.h"
 
+#include <array>
 #include <numeric>
 
 namespace gr::otfs_isac::dsp {
@@ -13,7 +14,8 @@ constexpr double least_fall_share = 2e-3;
 StrongReturns::StrongReturns(const FrontEndLayout& layout, SentSpectrum& spectrum, ThreadPool& pool)
     : d_layout(layout), d_spectrum(spectrum), d_pool(pool),
       d_responses(layout.pairs(), layout.bins), d_marked(layout.pairs(), layout.bins),
-      d_aside(layout.pairs(), layout.bins), d_prediction(layout.rx, layout.max_samples()),
+      d_aside(layout.pairs(), layout.bins), d_offsets(layout.pairs(), layout.bins),
+      d_has_offset(layout.pairs()), d_prediction(layout.rx, layout.max_samples()),
       d_periodograms(layout.rx, layout.bins), d_free(layout.unknowns(), 1), d_falls(layout.rx)
 {
     for (size_t worker = 0; worker < pool.size(); ++worker) {
@@ -79,9 +81,21 @@ void StrongReturns::perfect_returns(const cf32* gains, Rows<cf32>& out)
             const size_t pair = r * d_layout.tx + i;
             vectors::mix(d_responses.data() + pair, 1, gains + pair, worker.spectra.data() + i, 1,
                          d_layout.bins, false);
+            if (d_has_offset[pair]) {
+                vectors::add_scaled(d_offsets[pair], 1, worker.spectra[i], d_layout.bins);
+            }
         }
         filter(worker.spectra.data(), d_stretch->sent().data(), out[r], worker);
     });
+}
+
+void StrongReturns::add_offset(size_t pair, cf32 of_mark, cf32 of_filter)
+{
+    const std::array<const cf32*, 2> filters{d_marked[pair], d_responses[pair]};
+    const std::array<cf32, 2> weights{of_mark, of_filter};
+    vectors::mix(filters.data(), filters.size(), weights.data(), d_offsets.data() + pair, 1,
+                 d_layout.bins, d_has_offset[pair]);
+    d_has_offset[pair] = true;
 }
 
 void StrongReturns::correlate(size_t r, const cf32* samples, cf32* taps, float* periodogram,

@@ -50,8 +50,12 @@ public:
     size_t peak_tap();
     /// Multiplies the filters and their mark, but not the prediction.
     void rotate(cf32 gain);
-    /// The returns of the signals that were meant, each pair's times its entry of `gains`.
+    /// The returns of the signals that were meant, each pair's filter times its entry of `gains`,
+    /// plus its offset.
     void perfect_returns(const cf32* gains, Rows<cf32>& out);
+    /// Adds these multiples of the pair's mark and of its filter to its offset.
+    void add_offset(size_t pair, cf32 of_mark, cf32 of_filter);
+    void clear_offsets() { d_has_offset.assign(d_has_offset.size(), false); }
 
     void mark();
     void return_to_mark();
@@ -87,6 +91,8 @@ private:
     Rows<cf32> d_responses; ///< [rx][tx]
     Rows<cf32> d_marked;
     Rows<cf32> d_aside;
+    Rows<cf32> d_offsets;
+    std::vector<bool> d_has_offset;
     Rows<cf32> d_prediction;
     Rows<float> d_periodograms; ///< [rx]
     std::vector<float> d_free;  ///< [tx][lag]: 1 for the taps that may move, or else 0
