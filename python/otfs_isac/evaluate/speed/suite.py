@@ -3,6 +3,7 @@
 from functools import partial
 from pathlib import Path
 
+from .front_end_rows import FRONT_END
 from .ldpc_rows import LDPC
 from .link_rows import LINK, receiver_memory
 from .map_rows import KERNELS, MAP
@@ -32,6 +33,7 @@ def standard_benchmarks(folder: Path) -> list[Benchmark]:
     return [
         *MAP,
         *radar.speed(),
+        *FRONT_END,
         *peer,
         *LINK,
         *LDPC,
