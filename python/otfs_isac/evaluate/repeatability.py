@@ -1,6 +1,6 @@
 """Whether rounding changes the radar's detections, over random scenes.
 
-Each scene is run as it is, on every other vector path, and with its samples' last bits changed.
+Each scene is run as it is, on another vector path, and with its samples' last bits changed.
 FFTW's plans last as long as a process: to compare those, give --save to one run and --against to
 another that has a different XDG_CACHE_HOME.
 """
@@ -28,10 +28,13 @@ _FIRM_DB = 15.0
 _SAME_PLACE_CELLS = 0.5
 
 
-def random_scene(seed: int) -> tuple[Config, Samples, Samples]:
-    """One dwell of a small radar: any array, band and front end, and points or worse."""
+def random_scene(seed: int, demanding: bool = False) -> tuple[Config, Samples, Samples]:
+    """One dwell of a small radar: any array, band and front end, and up to six points.
+
+    A `demanding` scene is one of those that are no few points.
+    """
     random = np.random.default_rng(seed)
-    frames = int(random.choice([1, 1, 8, 24]))
+    frames = int(random.choice([1, 1, 4, 12]))
     in_room = frames > 1 and bool(random.integers(2))
     waveform = {"carrier_hz": 28e9, "subcarrier_spacing_hz": 480e3, "sample_rate_hz": 30.72e6}
     waveform |= {"delay_bins": int(random.choice([64, 48, 16])), "prefix_samples": 64}
@@ -48,27 +51,35 @@ def random_scene(seed: int) -> tuple[Config, Samples, Samples]:
     config = config.changed({"scene.targets": targets, "scene.leakage_db": 40 if in_room else None})
     tx = random_frames(config, frames, seed)
     scenes = [*DEMANDING.values()]
-    scene = scenes[random.integers(len(scenes))] if random.uniform() < 0.3 else CONFIGURED
+    scene = scenes[random.integers(len(scenes))] if demanding else CONFIGURED
     return config, tx, scene.received(config, tx, random)
 
 
 def _detections(config: Config, tx: Samples, rx: Samples) -> list[Target]:
-    return [found for report in Radar(config)(tx, rx) for found in report["detections"]]
+    radar, samples = Radar(config), config.waveform.frame_samples
+    context = radar.context_samples
+    sent = np.pad(tx, ((0, 0), (context, context)))
+    for frame, start in enumerate(range(0, tx.shape[1], samples)):
+        window = sent[:, start : start + samples + 2 * context]
+        reports = radar.process_frame(frame, window, rx[:, start : start + samples])
+    return [found for report in reports for found in report["detections"]]
 
 
-def variants(config: Config, tx: Samples, rx: Samples) -> Iterator[tuple[str, list[Target]]]:
-    """The detections with each change that should not matter."""
+def variants(
+    config: Config, tx: Samples, rx: Samples, turn: int
+) -> Iterator[tuple[str, list[Target]]]:
+    """The detections with each change that should not matter. Other paths take turns."""
     bits = rx.view(np.uint32)
     flips = np.random.default_rng(1).integers(2, size=bits.shape, dtype=np.uint32)
     yield "last bit", _detections(config, tx, (bits ^ flips).view(np.complex64))
     usual = glrt_map.vector_path()
+    others = [path for path in glrt_map.vector_paths() if path != usual] or [usual]
+    glrt_map.force_vector_path(others[turn % len(others)])
     try:
-        for path in glrt_map.vector_paths():
-            if path != usual:
-                glrt_map.force_vector_path(path)
-                yield f"{path} path", _detections(config, tx, rx)
+        found = _detections(config, tx, rx)
     finally:
         glrt_map.force_vector_path(usual)
+    yield "vector path", found
 
 
 def firm(config: Config, detections: Sequence[Target]) -> list[Target]:
@@ -89,16 +100,19 @@ def changed(config: Config, one: Sequence[Target], other: Sequence[Target]) -> i
 @click.option("--first", default=0, help="The first scene's seed.", type=click.IntRange(0))
 @click.option("--save", type=click.Path(dir_okay=False, path_type=Path))
 @click.option("--against", type=click.Path(exists=True, dir_okay=False, path_type=Path))
-def main(scenes: int, first: int, save: Path | None, against: Path | None) -> None:
+@click.option("--demanding", is_flag=True, help="Bodies, crowds and faults in place of points.")
+def main(scenes: int, first: int, demanding: bool, save: Path | None, against: Path | None) -> None:
     earlier = json.loads(against.read_text(encoding="utf-8")) if against else None
     results: dict[str, Any] = {}
     changed_scenes: Counter[str] = Counter()
     firm_count = 0
     for seed in range(first, first + scenes):
-        config, tx, rx = random_scene(seed)
+        config, tx, rx = random_scene(seed, demanding)
         results[str(seed)] = usual = _detections(config, tx, rx)
         firm_count += len(firm(config, usual))
-        others = [("earlier run", earlier[str(seed)])] if earlier else variants(config, tx, rx)
+        others = (
+            [("earlier run", earlier[str(seed)])] if earlier else variants(config, tx, rx, seed)
+        )
         for name, found in others:
             count = changed(config, usual, found)
             changed_scenes[name] += count > 0

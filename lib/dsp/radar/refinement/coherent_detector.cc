@@ -199,8 +199,10 @@ void CoherentDetector::report_points(const Dwell& dwell, double noise, Findings&
         const auto unresolved =
             std::partition(d_unreported.begin(), d_unreported.end(), [&](const auto* other) {
                 const Separation apart = fit.separation(position, other->position());
+                const bool is_tangled =
+                    std::min(main.own_share, other->own_share) < limits::tangled_share;
                 return std::max({std::abs(apart.delay), apart.doppler, apart.sine}) >=
-                       limits::unresolved_cells;
+                       (is_tangled ? limits::tangle_cells : limits::unresolved_cells);
             });
         cf64 amplitude = main.amplitude;
         for (; d_unreported.end() != unresolved; d_unreported.pop_back()) {

@@ -8,6 +8,7 @@
 
 #include <algorithm>
 #include <cmath>
+#include <utility>
 
 namespace gr::otfs_isac::dsp {
 namespace {
@@ -32,6 +33,10 @@ constexpr double negligible_energy = 0.05;
 constexpr double settled_taps_energy = 10;
 // The products of two echoes cost about this much of a step.
 constexpr double pair_cost = 0.15;
+// Halves a lone echo's step.
+constexpr double least_restraint = 1;
+// The way to a close pair is a curved valley, and steps along it may raise the residual a little.
+constexpr double tolerated_rise = 0.05;
 constexpr int max_sweeps = 8;
 constexpr int max_group_steps = 12;
 
@@ -39,9 +44,9 @@ constexpr int max_group_steps = 12;
 class Progress
 {
 public:
-    bool stalls(double gain, bool shortened)
+    bool stalls(double gain, bool partial)
     {
-        d_slow_steps += gain > d_last_gain / (shortened ? 1 : 4) ? 1 : 0;
+        d_slow_steps += gain > d_last_gain / (partial ? 1 : 4) ? 1 : 0;
         d_last_gain = gain;
         return d_slow_steps >= 3;
     }
@@ -222,6 +227,7 @@ double EchoFit::step(const Group& group, const Terms* first_projection)
             const bool fitted = parameter < d_observation->terms() && is_free(component, parameter);
             member.cells[parameter] = fitted ? cell(parameter) : 0;
         }
+        member.restraint = component.restraint;
         d_step.products(index, index) = component.products;
         for (size_t other = 0; other < index; ++other) {
             d_step.products(other, index) =
@@ -236,14 +242,54 @@ double EchoFit::step(const Group& group, const Terms* first_projection)
         component.own_share = member.own_share;
         // Other groups' next steps disturb this one by a small part of what they gain.
         component.settled = gain < d_noise;
-        if (gain > negligible_energy * d_noise || component.amplitude == 0.0) {
-            Position offset;
-            std::transform(member.change.begin(), member.change.end(), component.offset.begin(),
-                           offset.begin(), std::plus<>());
-            move(component, component.amplitude + member.amplitude_change, offset);
-        }
+    }
+    if (gain > negligible_energy * d_noise || first_projection != nullptr) {
+        take_step(group);
     }
     return gain;
+}
+
+// A long step of a group is taken back if it leaves clearly more than before.
+void EchoFit::take_step(const Group& group)
+{
+    const bool is_risky = group.size > 1 && d_step.shortened();
+    const double left_before = is_risky ? d_observation->residual_energy() : 0;
+    std::array<std::pair<Position, cf64>, GroupStep::max_members> before{};
+    for (size_t index = 0; index < group.size; ++index) {
+        Component& component = d_components[group.members[index]];
+        const GroupStep::Member& member = d_step.member(index);
+        before[index] = {component.position(), component.amplitude};
+        restrain_if_reversing(component, member.change);
+        Position offset;
+        std::transform(member.change.begin(), member.change.end(), component.offset.begin(),
+                       offset.begin(), std::plus<>());
+        move(component, component.amplitude + member.amplitude_change, offset);
+    }
+    if (is_risky && d_observation->residual_energy() > (1 + tolerated_rise) * left_before) {
+        for (size_t index = 0; index < group.size; ++index) {
+            Component& component = d_components[group.members[index]];
+            relocate(component, before[index].first, before[index].second);
+            component.restraint = 2 * component.restraint + least_restraint;
+        }
+    }
+}
+
+// Where the model does not fit, the curvature is greater than Gauss and Newton take it for, and
+// their steps swing to and fro. Rounding would then decide where they end.
+void EchoFit::restrain_if_reversing(Component& component, const Position& change) const
+{
+    double along = 0;
+    double last = 0;
+    for (size_t parameter = term::delay; parameter < term::count; ++parameter) {
+        const double cells = change[parameter] / cell(parameter);
+        along += cells * component.last_change[parameter];
+        last += std::pow(std::exchange(component.last_change[parameter], cells), 2);
+    }
+    if (along < -last / 2 && last > farthest_from_anchor * farthest_from_anchor) {
+        component.restraint = 2 * component.restraint + least_restraint;
+    } else if (along > 0) {
+        component.restraint /= 8;
+    }
 }
 
 // Returns the energy that new taps could explain.
@@ -273,7 +319,7 @@ void EchoFit::refit(size_t index)
         d_noise = d_observation->noise_power();
         const double gain = step(group);
         d_components[index].converges = gain < d_noise;
-        if (gain < d_noise || progress.stalls(gain, d_step.shortened())) {
+        if (gain < d_noise || progress.stalls(gain, d_step.partial())) {
             return;
         }
     }
@@ -323,6 +369,7 @@ void EchoFit::relocate(Component& component, const Position& position, cf64 ampl
     d_observation->subtract(component.slot, weights_of(-component.amplitude, component.offset));
     anchor(component, position);
     component.amplitude = amplitude;
+    component.last_change = {};
     component.settled = false;
     d_observation->subtract(component.slot, weights_of(amplitude, {}));
 }
@@ -355,6 +402,7 @@ void EchoFit::try_split(size_t main, size_t companion)
     const cf64 half = amplitudes[0] / (2 * sinc(0.25));
     relocate(strong, halves[0], half);
     relocate(faint, halves[1], half);
+    strong.restraint = faint.restraint = 0;
     refit(companion);
     if (!(d_observation->residual_energy() < left_before)) {
         relocate(strong, centre, amplitudes[0]);
@@ -375,6 +423,7 @@ void EchoFit::shape(size_t index)
 {
     Component& component = d_components[index];
     component.shaped = true;
+    component.restraint = 0;
     component.fresh = true;
     component.taps = {};
     component.taps[profile_reach] = 1;

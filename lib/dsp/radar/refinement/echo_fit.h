@@ -15,6 +15,8 @@ struct Component {
     Position variance{};     ///< Of each parameter, for a noise power of 1
     double own_share = 1;    ///< Of its energy, which its neighbours' signals cannot stand in for
     double threshold = 0;    ///< The energy that it needs in order to be believed
+    double restraint = 0;    ///< As in GroupStep::Member. It grows with each step that overshoots.
+    Position last_change{};  ///< In cells
     bool fresh = true;       ///< Added or shaped since the last search
     bool converges = true;   ///< Its last fit with its neighbours ended with a negligible step
     bool settled = false;    ///< Its last step was negligible
@@ -82,6 +84,8 @@ private:
     double cell(size_t parameter) const;
     /// Returns the energy by which the step is expected to lower the residual.
     double step(const Group& group, const Terms* first_projection = nullptr);
+    void take_step(const Group& group);
+    void restrain_if_reversing(Component& component, const Position& change) const;
     void refit(size_t index);
     void move(Component& component, cf64 amplitude, const Position& offset);
     void anchor(Component& component, const Position& position);

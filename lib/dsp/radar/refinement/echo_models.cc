@@ -43,6 +43,7 @@ bool EchoModels::is_ringing(const Component& main, const Component& other) const
     const Separation apart = d_fit.separation(main.position(), other.position());
     return &main != &other && !main.shaped && !other.shaped && in_delay_line(apart) &&
            std::abs(apart.delay) < limits::line_cells &&
+           std::abs(apart.delay) > std::max(apart.doppler, apart.sine) &&
            other.energy() <
                main.energy() * std::min(1.0, std::pow(3 * sinc_envelope(apart.delay), 2));
 }
@@ -93,13 +94,41 @@ bool EchoModels::merge_line(Observation& observation)
         const auto rings = [&](const Component& other) {
             return is_ringing(components[main], other);
         };
-        if (rings(newest) && size_t(std::count_if(components.begin(), components.end(), rings)) >=
-                                 limits::most_in_line) {
+        if (!rings(newest)) {
+            continue;
+        }
+        // A point that is clear of the main lobe can be judged without a joint fit.
+        const bool is_clear =
+            std::abs(d_fit.separation(components[main].position(), newest.position()).delay) >
+            limits::tangle_cells;
+        if (size_t(std::count_if(components.begin(), components.end(), rings)) >=
+                limits::most_in_line ||
+            (is_clear && is_filtered(observation, components[main]))) {
             spread(observation, main);
             return true;
         }
     }
     return false;
+}
+
+// Whether a filter explains the points in line with `main` as well as further targets do.
+bool EchoModels::is_filtered(Observation& observation, const Component& main)
+{
+    d_budget.spend(2);
+    const Position centre = main.position();
+    MidBandTest test(observation.profile(centre), observation.autocorrelation(centre),
+                     observation.grid().columns_per_cell);
+    bool is_tilt = false;
+    for (const Component& other : d_fit.components()) {
+        if (&other == &main || is_ringing(main, other)) {
+            test.restore(other.amplitude, other.position()[term::delay] - centre[term::delay]);
+        }
+        is_tilt = is_tilt || (is_ringing(main, other) &&
+                              std::abs(d_fit.separation(centre, other.position()).delay) < 1 &&
+                              other.energy() < limits::tilt_share * main.energy());
+    }
+    return is_tilt ||
+           test.energy_beyond_one_point() < needed_point_energy * observation.noise_power();
 }
 
 bool EchoModels::merge_filtered(Observation& observation)
@@ -114,21 +143,7 @@ bool EchoModels::merge_filtered(Observation& observation)
             })) {
             continue;
         }
-        d_budget.spend(2);
-        const Position centre = main.position();
-        MidBandTest test(observation.profile(centre), observation.autocorrelation(centre),
-                         observation.grid().columns_per_cell);
-        bool is_tilt = false;
-        for (const Component& other : components) {
-            if (&other == &main || rings(other)) {
-                test.restore(other.amplitude, other.position()[term::delay] - centre[term::delay]);
-            }
-            is_tilt = is_tilt || (rings(other) &&
-                                  (std::abs(d_fit.separation(centre, other.position()).delay) < 1 &&
-                                   other.energy() < limits::tilt_share * main.energy()));
-        }
-        if (is_tilt ||
-            test.energy_beyond_one_point() < needed_point_energy * observation.noise_power()) {
+        if (is_filtered(observation, main)) {
             spread(observation, index);
             merged = true;
         }

@@ -35,6 +35,7 @@ private:
     DopplerLine doppler_line(const Component& member) const;
     bool merge_line(Observation& observation);
     bool is_ringing(const Component& main, const Component& other) const;
+    bool is_filtered(Observation& observation, const Component& main);
     bool merge_filtered(Observation& observation);
     void spread(Observation& observation, size_t index);
     bool spread_in_doppler(Observation& observation, Position position);

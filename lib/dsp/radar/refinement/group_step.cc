@@ -51,7 +51,10 @@ bool GroupStep::invert(size_t count, double noise_power, double* inverse) const
                     curvature(row, column);
             }
             double& diagonal = inverse[row * (count + 1)];
-            diagonal += damping * diagonal + (row < d_amplitudes ? 0 : noise_power);
+            diagonal += damping * diagonal;
+            if (row >= d_amplitudes) {
+                diagonal += d_members[d_unknowns[row].member].restraint * diagonal + noise_power;
+            }
         }
         if (invert_positive_definite(inverse, count) &&
             std::isfinite(std::accumulate(inverse, inverse + count * count, 0.0))) {
@@ -99,6 +102,8 @@ double GroupStep::solve(size_t size, double noise_power)
         }
         multiply(d_amplitude_covariance.data(), rest.data(), d_amplitudes);
     }
+    d_restrained = std::any_of(d_members.begin(), d_members.begin() + ptrdiff_t(size),
+                               [](const Member& own) { return own.restraint > 0; });
 
     for (size_t row = 0; row < d_count; ++row) {
         const Unknown& unknown = d_unknowns[row];
@@ -109,7 +114,8 @@ double GroupStep::solve(size_t size, double noise_power)
         } else {
             const double cell = own.cells[unknown.term];
             own.change[unknown.term] = change[row] * cell;
-            own.variance[unknown.term] = d_covariance[row * (d_count + 1)] * cell * cell / 2;
+            own.variance[unknown.term] =
+                (1 + own.restraint) * d_covariance[row * (d_count + 1)] * cell * cell / 2;
         }
     }
     return std::inner_product(change.begin(), change.end(), gradient.begin(), 0.0);

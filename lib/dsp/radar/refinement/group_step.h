@@ -20,6 +20,8 @@ public:
         cf64 amplitude;      ///< As it is expected to be
         Position cells{};    ///< The width of a cell in each parameter; zero for a fixed one
 
+        double restraint = 0; ///< Marquardt's damping of its parameters, over their curvature
+
         // What solve() gives.
         cf64 amplitude_change;
         Position change{};
@@ -36,6 +38,8 @@ public:
     double solve(size_t size, double noise_power);
     /// Whether that step was too long to trust, and was cut.
     bool shortened() const { return d_shortened; }
+    /// Whether it was less than a full step, for that reason or by restraint.
+    bool partial() const { return d_shortened || d_restrained; }
 
 private:
     static constexpr size_t max_unknowns = max_members * (term::count + 1);
@@ -57,6 +61,7 @@ private:
     size_t d_amplitudes = 0; ///< The first unknowns: two for each member
     size_t d_count = 0;
     bool d_shortened = false;
+    bool d_restrained = false;
     std::array<double, max_unknowns * max_unknowns> d_covariance{};
     std::array<double, 4 * max_members * max_members> d_amplitude_covariance{};
 };

@@ -55,6 +55,9 @@ double Leftovers::share(const Component& main, const Separation& apart) const
         return in_delay_line(apart) ? 1
                                     : std::max(d_array_error_share, limits::spread_leftover_share);
     }
+    if (main.own_share < limits::tangled_share) {
+        return std::max(d_array_error_share, limits::spread_leftover_share);
+    }
     return std::max(d_array_error_share, apart.sine < limits::in_line_cells
                                              ? limits::point_leftover_share
                                              : limits::model_leftover_share);

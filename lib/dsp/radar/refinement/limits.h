@@ -12,6 +12,10 @@ namespace gr::otfs_isac::dsp::limits {
 inline constexpr double largest_step_cells = 0.3;
 /// Two echoes nearer than this on every axis are one target. Half a cell is resolved.
 inline constexpr double unresolved_cells = 0.25;
+/// So are those within `tangle_cells` that have less than this share to themselves: rounding then
+/// decides how a body is divided among them. Each of a pair half a cell apart has 0.6.
+inline constexpr double tangled_share = 0.25;
+inline constexpr double tangle_cells = 1.5;
 /// With less than this share to itself, an echo's amplitude is mostly its neighbours' error.
 inline constexpr double least_own_share = 0.05;
 

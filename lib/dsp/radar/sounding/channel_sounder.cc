@@ -5,8 +5,8 @@
 namespace gr::otfs_isac::dsp {
 namespace {
 
-// What is left in may raise the floor by this share, 0.4 dB, in its own direction.
-constexpr double tolerated_share = 0.1;
+// What is left in may raise the floor by this share, 0.2 dB, in its own direction.
+constexpr double tolerated_share = 0.05;
 // A pass takes about 15 dB off the sidelobes, so three reach the noise from +30 dB a sample.
 constexpr size_t passes_for_one_group = 3;
 constexpr size_t max_passes = 6;

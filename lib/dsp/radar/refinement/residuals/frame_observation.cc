@@ -11,7 +11,7 @@
 namespace gr::otfs_isac::dsp {
 namespace {
 
-constexpr double least_noise_share = 1e-7;
+constexpr double least_frame_noise_share = 1e-7;
 constexpr double least_offset_share = 0.01;
 // The sidelobes of a target outside the grid are highest within this many cells of its edge.
 constexpr double edge_cells = 1.2;
@@ -191,7 +191,10 @@ double FrameObservation::noise_power()
     return std::max(d_residual_power, least_noise_power());
 }
 
-double FrameObservation::least_noise_power() const { return least_noise_share * d_received_power; }
+double FrameObservation::least_noise_power() const
+{
+    return least_frame_noise_share * d_received_power;
+}
 
 double FrameObservation::survey_sidelobe(double delay, double doppler) const
 {
