@@ -14,7 +14,7 @@ py::object to_python(const T& value)
         py::dict fields;
         value.for_each_field(
             [&](const char* name, const auto& field) { fields[name] = to_python(field); });
-        return std::move(fields);
+        return fields;
     } else if constexpr (dsp::is_optional<T>) {
         return value ? to_python(*value) : py::none();
     } else if constexpr (std::is_arithmetic_v<T> || dsp::is_text<T>) {
@@ -24,7 +24,7 @@ py::object to_python(const T& value)
         for (const auto& item : value) {
             items.append(to_python(item));
         }
-        return std::move(items);
+        return items;
     }
 }
 
