@@ -245,6 +245,10 @@ FadingEqualiser::Task TurboDecoder::task(double least_gain)
 void TurboDecoder::equalise(const FadingEqualiser::Task& task)
 {
     d_noise.update_covariances(d_channel, d_residuals);
+    // The unknown symbols pass through the channel's error too, which the pilots do not show.
+    for (size_t rx = 0; rx < d_channel.rx(); ++rx) {
+        d_noise.add_white(rx, task.variance * d_estimator.error_power(rx));
+    }
     d_beliefs.read(d_equaliser.solve(d_residuals, task), d_channel, d_noise);
 }
 

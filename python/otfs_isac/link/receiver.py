@@ -147,4 +147,5 @@ def hears_frames(config: Config, samples: NDArray[np.complex64]) -> bool:
         return False
     receiver = Receiver(config)
     receiver._unheard = None
-    return bool(receiver.process(samples) or receiver.flush())
+    # Silence brings the last frame out without the last, costly search of a stream's end.
+    return bool(receiver.process(np.pad(samples, (0, 6 * config.waveform.frame_samples))))

@@ -16,6 +16,8 @@ constexpr double least_power = 1e-5;
 constexpr bins::Limits tone_limits{14, 0.25F};
 // Of the channel's power: a weaker interferer does the fit little harm.
 constexpr double greatest_misfit_share = 0.1;
+// Of the channel's power: its estimate's fades may be filled by what it has not seen yet.
+constexpr double doubted_share = 0.3;
 // Makes the weight of a bin in the padding vanish.
 constexpr float padding_variance = 1e9;
 
@@ -51,11 +53,12 @@ void NoiseModel::update(const FadingChannel& channel, Rows<cf32>& residuals)
     d_has_loud_blocks = false;
     for (size_t rx = 0; rx < d_rx; ++rx) {
         float* const powers = d_block_powers.data() + rx * d_blocks;
+        const auto doubt = float(doubted_share * channel.power(rx));
         bins::NoiseSums all;
         for (size_t block = 0; block < d_blocks; ++block) {
             const size_t first = block * block_bins;
             d_sums[block] = bins::weigh(d_variances.data() + first, channel.bin_powers(rx) + first,
-                                        powers[block], tone_limits, residuals[rx] + first,
+                                        doubt, powers[block], tone_limits, residuals[rx] + first,
                                         d_weights[rx] + first, bins_in(block));
             all.excess += d_sums[block].excess;
             all.weights += d_sums[block].weights;
@@ -70,8 +73,9 @@ void NoiseModel::update(const FadingChannel& channel, Rows<cf32>& residuals)
                                       ? d_powers[rx]
                                       : std::sqrt(powers[block] * d_powers[rx]);
             if (powers[block] > d_powers[rx]) {
-                bins::weigh(d_variances.data() + first, channel.bin_powers(rx) + first, counted, {},
-                            residuals[rx] + first, d_weights[rx] + first, bins_in(block));
+                bins::weigh(d_variances.data() + first, channel.bin_powers(rx) + first, doubt,
+                            counted, {}, residuals[rx] + first, d_weights[rx] + first,
+                            bins_in(block));
             }
             weights += 1 / counted;
             passed += powers[block] / (counted * counted);
@@ -189,6 +193,13 @@ void NoiseModel::store_definite(size_t block, std::array<cf64, bins::max_lower> 
             d_covariances[block * bins::max_lower + bins::lower(row, column)] =
                 cf32(sum * scales[row] * scales[column]);
         }
+    }
+}
+
+void NoiseModel::add_white(size_t rx, double power)
+{
+    for (size_t block = 0; block < d_blocks; ++block) {
+        d_covariances[block * bins::max_lower + bins::lower(rx, rx)] += float(power);
     }
 }
 

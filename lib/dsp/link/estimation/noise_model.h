@@ -32,6 +32,9 @@ public:
     /// The rest of N, with which the equaliser can null an interferer. Follows update().
     void update_covariances(const FadingChannel& channel, const Rows<cf32>& residuals);
 
+    /// Adds to the covariances until they are next updated.
+    void add_white(size_t rx, double power);
+
     /// 1 / C's diagonal, as of the start of the last update. A block may be loud only because the
     /// channel has not been fitted there, and would then stay so. Well below the signal it counts
     /// like the others. Above, it counts with the geometric mean of its noise and theirs, at which

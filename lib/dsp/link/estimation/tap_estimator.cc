@@ -72,6 +72,7 @@ void TapEstimator::start(const DelayProfile& earlier, ptrdiff_t later)
     cover(d_earlier, negligible_tail_share * d_earlier.power());
     for (Antenna& antenna : d_antennas) {
         antenna.priors.set_terms(0);
+        antenna.error_power = 0;
     }
 }
 
@@ -250,8 +251,11 @@ void TapEstimator::solve(size_t rx, const KnownSignal& known, const float* weigh
         }
     };
     for_each_tap([&](size_t index, cf32 tap, float prior) { d_gradient[index] -= tap / prior; });
+    antenna.error_power = 0;
     for (size_t term = 0; term < d_terms; ++term) {
         d_filters[term].set(antenna.priors[term] + d_span.first, taps, d_energies[term]);
+        // The taps too weak to be admitted hold about as much again.
+        antenna.error_power += 2 * d_filters[term].error_power();
     }
     d_transform.set_span(d_span);
     d_solver.start(d_gradient.data(), rows * taps);

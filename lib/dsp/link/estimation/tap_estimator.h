@@ -55,6 +55,8 @@ public:
     double significance() const { return d_significance; }
     /// What the last refine() saw, over all receive antennas.
     const DelayProfile& profile() const { return d_seen; }
+    /// The power by which the last refine() may have missed an antenna's channel.
+    double error_power(size_t rx) const { return d_antennas[rx].error_power; }
     double delay_deviation_bins();
     /// Strongest first.
     void find_peaks(const FadingChannel& channel, const NoiseModel& noise,
@@ -64,6 +66,7 @@ private:
     struct Antenna {
         DelayProfile priors;
         Rows<cf32> taps; ///< [term][transmit antenna]
+        double error_power = 0;
     };
 
     void fold_weights(const float* weights);

@@ -5,6 +5,7 @@
 
 #include <algorithm>
 #include <array>
+#include <numeric>
 
 namespace gr::otfs_isac::dsp {
 namespace {
@@ -80,6 +81,11 @@ void TapFilter::factor(const float* priors)
         }
     }
     d_is_definite = size > 0 && factor_positive_definite(d_factors.data(), size);
+}
+
+double TapFilter::error_power() const
+{
+    return std::reduce(d_gains.begin(), d_gains.end(), 0.0) / d_energy;
 }
 
 void TapFilter::apply(const cf32* in, cf32* out, size_t taps)

@@ -24,6 +24,9 @@ public:
 
     bool empty() const { return d_even.empty() && d_odd.empty(); }
 
+    /// About the power by which the filtered taps miss the true ones.
+    double error_power() const;
+
     void apply(const cf32* in, cf32* out, size_t taps);
 
 private:

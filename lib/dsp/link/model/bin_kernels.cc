@@ -97,19 +97,19 @@ void decimate_kernel(const float* in, const float* shape, cf32* knots, size_t co
     }
 }
 
-bins::NoiseSums weigh_kernel(const float* variances, const float* powers, float noise,
+bins::NoiseSums weigh_kernel(const float* variances, const float* powers, float doubt, float noise,
                              bins::Limits limits, cf32* residuals, float* weights, size_t count)
 {
     Floats excess = all(0);
     Floats squares = all(0);
     for (size_t at = 0; at < count; at += lanes) {
-        const Floats signal =
-            hn::Mul(hn::LoadU(float_tag, variances + at), hn::LoadU(float_tag, powers + at));
-        const Floats weight = hn::Div(all(1), hn::Add(signal, all(noise)));
+        const Floats variance = hn::LoadU(float_tag, variances + at);
+        const Floats signal = hn::Mul(variance, hn::LoadU(float_tag, powers + at));
+        const Floats expected = hn::MulAdd(variance, all(doubt), hn::Add(signal, all(noise)));
+        const Floats weight = hn::Div(all(1), expected);
         const Complexes residual = load_samples(residuals + at);
         Floats power = power_of(residual);
-        const Floats limit =
-            hn::Max(hn::Mul(all(limits.weighted), hn::Add(signal, all(noise))), all(limits.plain));
+        const Floats limit = hn::Max(hn::Mul(all(limits.weighted), expected), all(limits.plain));
         if (!hn::AllFalse(float_tag, hn::Gt(power, limit))) {
             const Floats shrink = hn::Div(limit, hn::Max(power, limit));
             store_samples(scaled(residual, hn::Sqrt(shrink)), residuals + at);
@@ -213,11 +213,11 @@ void decimate(const cf32* in, const KnotShape& shape, cf32* knots, size_t count)
      count);
 }
 
-NoiseSums weigh(const float* variances, const float* powers, float noise, Limits limits,
-                cf32* residuals, float* weights, size_t count)
+NoiseSums weigh(const float* variances, const float* powers, float doubt, float noise,
+                Limits limits, cf32* residuals, float* weights, size_t count)
 {
-    return HWY_DYNAMIC_DISPATCH(weigh_kernel)(variances, powers, noise, limits, residuals, weights,
-                                              count);
+    return HWY_DYNAMIC_DISPATCH(weigh_kernel)(variances, powers, doubt, noise, limits, residuals,
+                                              weights, count);
 }
 
 void solve(const Covariances& covariances, const cf32* const* in, cf32* const* out, size_t count)

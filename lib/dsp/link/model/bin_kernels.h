@@ -46,9 +46,9 @@ struct Limits {
     float plain = 0;
 };
 
-/// Writes w = 1 / (noise + variance power), and limits the residuals.
-NoiseSums weigh(const float* variances, const float* powers, float noise, Limits limits,
-                cf32* residuals, float* weights, size_t count);
+/// Writes w = 1 / (noise + variance (power + doubt)), and limits the residuals.
+NoiseSums weigh(const float* variances, const float* powers, float doubt, float noise,
+                Limits limits, cf32* residuals, float* weights, size_t count);
 
 struct Covariances {
     size_t rx = 1;
