@@ -148,6 +148,24 @@ def test_a_tone_and_a_carrier_leak_cost_little(ldpc, rng, modulation, code_rate,
     assert delivered(rng, config, packets, heard, snr_db) == 5
 
 
+@pytest.mark.parametrize("level_db", [-20, 5])
+def test_a_neighbour_in_a_part_of_the_band_costs_only_that_part(ldpc, rng, level_db):
+    config = ldpc()
+    packets, heard = on_air(rng, config, link_fading.exponential(rng, config), 5)
+    other = np.fft.fft(air.noise(rng, heard.shape[1]))
+    other[np.abs(np.fft.fftfreq(len(other)) - 0.2) > 1 / 64] = 0
+    heard += 10 ** (level_db / 20) * np.sqrt(32) * np.fft.ifft(other)
+    assert delivered(rng, config, packets, heard, 16) == 5
+
+
+def test_the_strongest_path_is_timed_at_every_fraction_of_a_sample(ldpc, rng):
+    config = ldpc(2, "qpsk")
+    _, heard = on_air(rng, config, link_fading.white(rng, config), 20)  # It drifts by two samples
+    frames = receive(config, link_fading.with_noise(rng, heard, 15))
+    starts = [frame.statistics["start_sample"] for frame in frames]
+    assert np.ptp(starts - 8576 * (1 + 12e-6) * np.arange(20)) < 0.1
+
+
 def test_bursts(ldpc, rng):
     config = ldpc(1, "qpsk")
     packets, heard = on_air(rng, config, link_fading.eva(rng, config, 30), 12)

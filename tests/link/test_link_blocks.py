@@ -12,7 +12,7 @@ from gnuradio import blocks, gr, otfs_isac
 from gnuradio.otfs_isac import link, waveform
 from gnuradio.otfs_isac.support.messages import from_pmt, to_pmt
 
-from reference import air
+from reference import air, link_air
 
 
 def pdu(packet):
@@ -97,7 +97,9 @@ def test_packets_cross_the_channel_block(make_config, rng, run_flowgraph, larges
     last = from_pmt(statistics()[-1])
     assert (last["frame"], last["ok"], last["mode"]) == (6, True, "search")
     assert last["clock_offset_ppm"] == pytest.approx(config.scene.clock_offset_ppm, abs=1)
-    assert len(last["paths"]) >= 9
+    delays_s = sorted(path["delay_s"] for path in last["paths"])
+    peaks_s = np.delete(link_air.EVA_DELAYS_S, 1)  # The first two taps are under a sample apart
+    assert delays_s == pytest.approx(peaks_s, abs=1 / config.waveform.sample_rate_hz)
     assert pmt.length(pmt.cdr(symbols()[0])) == 6980
 
 

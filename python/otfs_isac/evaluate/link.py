@@ -45,14 +45,14 @@ class Case(NamedTuple):
 
 
 _CASES = [
-    Case("isi", "one path", 1, "qpsk", "1/2", 0.5),
+    Case("isi", "one path", 1, "qpsk", "1/2", 0),
     Case("isi", "one path", 1, "16qam", "1/2", 5.5),
     Case("isi", "one path", 1, "64qam", "3/4", 14.5),
-    Case("isi", "one path", 1, "256qam", "5/6", 22),
-    Case("isi", "rayleigh eva", 1, "qpsk", "1/2", 3.5),
-    Case("isi", "rayleigh eva", 1, "16qam", "1/2", 9.5),
-    Case("ici", "rayleigh eva", 1, "16qam", "1/2", 9.5),
-    Case("isi", "rayleigh eva", 2, "16qam", "1/2", 9.5),
+    Case("isi", "one path", 1, "256qam", "5/6", 21.5),
+    Case("isi", "rayleigh eva", 1, "qpsk", "1/2", 3),
+    Case("isi", "rayleigh eva", 1, "16qam", "1/2", 8.5),
+    Case("ici", "rayleigh eva", 1, "16qam", "1/2", 8.5),
+    Case("isi", "rayleigh eva", 2, "16qam", "1/2", 9),
 ]
 
 

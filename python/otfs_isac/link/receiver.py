@@ -143,9 +143,10 @@ class Receiver:
 
 def hears_frames(config: Config, samples: NDArray[np.complex64]) -> bool:
     """Whether a frame's header can be read in these samples of one channel."""
-    if len(samples) < config.waveform.frame_samples:
+    frame_samples = config.waveform.frame_samples
+    if len(samples) < frame_samples:
         return False
     receiver = Receiver(config)
     receiver._unheard = None
-    # Silence brings the last frame out without the last, costly search of a stream's end.
-    return bool(receiver.process(np.pad(samples, (0, 6 * config.waveform.frame_samples))))
+    # Repeating them brings the last frame out without the costly search of a stream's end.
+    return bool(receiver.process(np.resize(samples, len(samples) + 5 * frame_samples)))
