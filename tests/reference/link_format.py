@@ -92,7 +92,9 @@ class Format:
         plain = bits_of(crc, 16) + [bit ^ next(whitening) >> 63 for bit in fields]
         coded = convolved(plain, int("".join(map(str, plain[-6:])), 2))
 
-        signs = itertools.islice(words(self.seed, 18, frame % 32 + 32 * self.version - 32), self.overhead)
+        signs = itertools.islice(
+            words(self.seed, 18, frame % 32 + 32 * self.version - 32), self.overhead
+        )
         parts = np.array([2.0 * bit - 1 for word in signs for bit in bits_of(word >> 62, 2)])
         for sent in range(2 * self.header):
             parts[sent - 2 * self.header] *= 2 * coded[sent * len(plain) // self.header] - 1

@@ -22,7 +22,7 @@ bool has_long_prefix(const Waveform& waveform)
 
 double decibels(double ratio) { return 10 * std::log10(std::max(ratio, 1e-30)); }
 
-const ReceiverSettings& validated(const ReceiverSettings& settings)
+ReceiverSettings validated(const ReceiverSettings& settings)
 {
     require(settings.rx >= 1 && settings.rx <= bins::max_rx,
             "the link receives on 1 to 4 antennas, not " + std::to_string(settings.rx));

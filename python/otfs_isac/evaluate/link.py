@@ -24,7 +24,7 @@ from .scenes.link import (
 )
 
 _BURST_FRAMES = 10
-_STEP_DB = 0.5
+_STEPS_DB = {"one path": 0.2, "rayleigh eva": 0.5}
 _CLOCK_RUN_S = 120
 _DOPPLERS_HZ = (30, 1e3, 2.5e3, 5e3, 7.5e3)
 _DOPPLER_SNRS_DB = (16, 25)
@@ -45,10 +45,10 @@ class Case(NamedTuple):
 
 
 _CASES = [
-    Case("isi", "one path", 1, "qpsk", "1/2", 0),
-    Case("isi", "one path", 1, "16qam", "1/2", 5.5),
-    Case("isi", "one path", 1, "64qam", "3/4", 14.5),
-    Case("isi", "one path", 1, "256qam", "5/6", 21.5),
+    Case("isi", "one path", 1, "qpsk", "1/2", 0.4),
+    Case("isi", "one path", 1, "16qam", "1/2", 5.8),
+    Case("isi", "one path", 1, "64qam", "3/4", 14.8),
+    Case("isi", "one path", 1, "256qam", "5/6", 21.8),
     Case("isi", "rayleigh eva", 1, "qpsk", "1/2", 3),
     Case("isi", "rayleigh eva", 1, "16qam", "1/2", 8.5),
     Case("ici", "rayleigh eva", 1, "16qam", "1/2", 8.5),
@@ -59,7 +59,7 @@ _CASES = [
 def loss_curves(case: Case, bursts: int) -> dict[float, tuple[float, float]]:
     """At each SNR, the receiver's share of frames lost, and that with the true channel."""
     base, curves = link_config(case.regime, case.tx, case.modulation, case.code_rate, "ldpc"), {}
-    for snr_db in count(case.first_snr_db, _STEP_DB):
+    for snr_db in count(case.first_snr_db, _STEPS_DB[case.channel]):
         decoded = np.zeros(2)
         for seed in range(bursts):
             config = with_channel(base, case.channel, snr_db, seed, _LOSS_DOPPLER_HZ)
@@ -102,12 +102,12 @@ def _loss(bursts: int, figures: Path | None) -> None:
         for curve, style, label in zip(
             losses, ("o-", "s--"), ("estimated", "true channel"), strict=True
         ):
-            panel.semilogy(list(curves), np.where(curve > 0, curve, np.nan), style, label=label)
-        panel.axhline(0.1, color="grey", linewidth=0.6)
+            panel.plot(list(curves), 100 * curve, style, label=label)
+        panel.axhline(10, color="grey", linewidth=0.6)
         panel.set_title(str(case), fontsize=9)
     panels[0].legend(loc="lower left")
     figure.supxlabel("Received power over noise, dB")
-    figure.supylabel("Frames lost")
+    figure.supylabel("Frames lost, %")
     if figures:
         figure.savefig(figures / "link-loss.png", dpi=80)
 

@@ -48,7 +48,7 @@ TapEstimator::TapEstimator(const Waveform& waveform, size_t max_tx, size_t rx)
 void TapEstimator::cover(const DelayProfile& profile, double negligible_power)
 {
     profile.sum(d_tap_powers);
-    const auto tail = [negligible_power](auto tap, auto last) {
+    const auto tail = [negligible_power](const auto& tap, const auto& last) {
         double left = negligible_power;
         return size_t(std::find_if(tap, last, [&](float power) { return (left -= power) < 0; }) -
                       tap);
