@@ -1,4 +1,7 @@
-"""Short versions of the measurements in docs/radar-results.md, through the NumPy air."""
+"""Short versions of the measurements in docs/radar-results.md.
+
+Targets go through the NumPy air, but for the walker, whose room is the channel model's.
+"""
 
 import json
 

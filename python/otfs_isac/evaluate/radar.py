@@ -133,11 +133,11 @@ def room_config() -> Config:
     )
 
 
-def walker(config: Config, trials: Trials) -> Row:
-    """A target at -40 dB and 1.2 m/s, from 5 to 40 m."""
+def walker(config: Config, trials: Trials, snr_db: float = -40) -> Row:
+    """A point at 1.2 m/s, from 5 to 40 m."""
     radar, angle_errors, extra = Radar(config), [], []
     for seed, random in trials:
-        target = random_target(config, random, -40)
+        target = random_target(config, random, snr_db)
         target |= {"range_m": random.uniform(5, 40), "velocity_mps": random.choice([-1.2, 1.2])}
         report, (true,) = observe(config, [target], seed, trials.air, radar)
         if (found := match(config, [true], report["detections"])[0]) is not None:
@@ -211,13 +211,11 @@ def _crowd_rows(draw: Draw) -> Rows:
 
 
 def _walker_rows(draw: Draw) -> Rows:
-    filtered = {"scene.front_end_passband": 0.8, "scene.leakage_drift_deg_per_s": 20}
-    for name, changes in {
-        "ideal front end": {},
-        "80% passband, drift of 20°/s": filtered,
-        "the same, 2° of phase noise": {**filtered, "scene.phase_noise_deg": 2},
-    }.items():
-        yield name, walker(room_config().changed(changes), draw(10))
+    flaws = {"front_end_passband": 0.8, "leakage_drift_deg_per_s": 20, "phase_noise_deg": 2}
+    room = room_config().changed({f"scene.{key}": value for key, value in flaws.items()})
+    yield "-40 dB, 80% passband, drift of 20°/s, 2° of phase noise", walker(room, draw(20))
+    perfect = load_config("b210", {"scene.flaws.enabled": False, "scene.paths": []})
+    yield "-46 dB, b210, a perfect radio", walker(perfect, draw(20), -46)
 
 
 CASES = {

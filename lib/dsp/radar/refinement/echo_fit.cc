@@ -46,8 +46,8 @@ class Progress
 public:
     bool stalls(double gain, bool partial)
     {
-        d_slow_steps += gain > d_last_gain / (partial ? 1 : 4) ? 1 : 0;
-        d_last_gain = gain;
+        d_slow_steps += !partial && gain > d_last_gain / 4 ? 1 : 0;
+        d_last_gain = partial ? INFINITY : gain;
         return d_slow_steps >= 3;
     }
 
@@ -249,10 +249,10 @@ double EchoFit::step(const Group& group, const Terms* first_projection)
     return gain;
 }
 
-// A long step of a group is taken back if it leaves clearly more than before.
+// A step of a group is taken back if it leaves clearly more than before.
 void EchoFit::take_step(const Group& group)
 {
-    const bool is_risky = group.size > 1 && d_step.shortened();
+    const bool is_risky = group.size > 1;
     const double left_before = is_risky ? d_observation->residual_energy() : 0;
     std::array<std::pair<Position, cf64>, GroupStep::max_members> before{};
     for (size_t index = 0; index < group.size; ++index) {

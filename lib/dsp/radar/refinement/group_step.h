@@ -36,9 +36,7 @@ public:
     /// For the first `size` members. Returns the energy by which the residual is expected to fall.
     /// Products that allow no step give zero, and no change.
     double solve(size_t size, double noise_power);
-    /// Whether that step was too long to trust, and was cut.
-    bool shortened() const { return d_shortened; }
-    /// Whether it was less than a full step, for that reason or by restraint.
+    /// Whether that step was cut, by restraint or for being too long to trust.
     bool partial() const { return d_shortened || d_restrained; }
 
 private:

@@ -11,8 +11,9 @@ constexpr double plane_share = 0.62;
 constexpr double refined_share = 0.78;
 // An echo this many times the threshold has sidelobes that could hide or fake another.
 constexpr double masking_ratio = 8;
-// A peak must stand this far above a stronger one's sidelobe envelope, in amplitude.
-constexpr double sidelobe_margin = 1.5;
+// A peak must stand this far above a stronger one's sidelobe envelope, in amplitude. A close pair
+// out of phase peaks no higher than one of them, and has the sidelobes of both.
+constexpr double sidelobe_margin = 2;
 // A ridge along Doppler this far over the ring's floor is no chance, but a spread echo.
 constexpr double spread_ridge = 5;
 // Of a step: a close look at one cell.

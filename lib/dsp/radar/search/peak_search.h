@@ -1,8 +1,6 @@
 #pragma once
 
-#include "dsp/math/thread_pool.h"
-#include "dsp/radar/model/observation.h"
-#include "dsp/radar/search/beam_scan.h"
+#include "dsp/radar/search/beam_search.h"
 #include "dsp/radar/search/cfar.h"
 
 namespace gr::otfs_isac::dsp {
@@ -11,16 +9,12 @@ namespace gr::otfs_isac::dsp {
 ///
 ///   |sum over i, r of conj(a_T[i] a_R[r]) C[i][r]|^2 / (N_R a_T^H G a_T)  >  ratio * floor.
 ///
-/// A scan of the whole cube at half steps nominates cells. Only those are interpolated, and
+/// BeamSearch nominates cells. Only those are interpolated, and
 /// compared with the floor of their own angle.
 class PeakSearch
 {
 public:
-    struct Peak {
-        Position position{};
-        double power = 0; ///< In units in which a sample's noise power is the floor
-        double floor = 0; ///< Roughly, at this angle over the whole cube
-    };
+    using Peak = BeamSearch::Peak;
 
     /// As many training cells as make a floor exact.
     static constexpr double many_cells = 1e6;
@@ -34,7 +28,7 @@ public:
     /// The multiple of a floor from so many `cells` that noise peaks reach with this probability.
     double threshold(double probability, double cells = 0) const
     {
-        return peak_threshold(probability, d_angle_cells, cells > 0 ? cells : many_cells);
+        return peak_threshold(probability, d_beams.angle_cells(), cells > 0 ? cells : many_cells);
     }
 
     /// Coarse peaks that may reach `ratio` times their floor once they
@@ -42,7 +36,7 @@ public:
     const std::vector<Peak>& nominate(const CorrelationCube& cube, double ratio,
                                       double least_floor);
     /// The last scan's strongest beam in each cell, over its floor.
-    const std::vector<float>& map() const { return d_on_grid; }
+    const std::vector<float>& map() const { return d_beams.map(); }
 
     /// Refines delay and Doppler.
     Peak refine(const Peak& coarse);
@@ -64,37 +58,20 @@ public:
     /// The power summed along Doppler for as far as it falls, over the highest of those rows.
     double lobe_rows(const Position& position);
     /// The highest floor of any direction in the last search, over the lowest.
-    double floor_contrast() const;
+    double floor_contrast() const { return d_beams.floor_contrast(); }
 
 private:
-    void estimate_floors(double least_floor);
-    bool is_local_peak(size_t row, size_t column) const;
     Cell nearest_cell(const Position& position) const;
     void fill_patch(Cell centre, size_t rows_around, size_t columns_around, double sine);
     double doppler_ridge(const Position& position);
-    void scan_snapshot();
     double snapshot_power(double sine);
 
     double d_cfar_reach;
-    ThreadPool& d_pool;
-    BeamScanKernels d_kernels;
+    BeamSearch d_beams;
     Cfar d_cfar;
     const ArrayModel* d_array = nullptr;
     const CorrelationCube* d_cube = nullptr;
 
-    BeamSet d_beams;
-    std::vector<cf32> d_unit_weights; ///< The fine weights, before they are scaled by the floors
-    std::vector<float> d_unit_gains;  ///< The same for the FFT
-    std::vector<double> d_sines;
-    double d_sine_step = 0;
-    double d_angle_cells = 0;
-    std::vector<float> d_floors;
-    AlignedVector<cf32> d_floor_cells;
-    std::vector<AlignedVector<float>> d_scratch;
-    std::vector<float> d_on_grid;
-    std::vector<float> d_best;
-    std::vector<float> d_best_beam;
-    std::vector<Peak> d_peaks;
     std::vector<Peak> d_angle_peaks;
 
     std::vector<cf32> d_weights;

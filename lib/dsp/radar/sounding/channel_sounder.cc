@@ -72,9 +72,10 @@ void ChannelSounder::measure()
 
 bool ChannelSounder::subtract_static()
 {
-    // A fit to noise alone explains its unknowns' worth, and twice that never.
-    const double least_energy = d_noise_power * (tolerated_share * d_correlations.samples() / 4 +
-                                                 2 * double(d_static.unknowns()));
+    // A fit to noise alone explains its unknowns' worth, and twice that never. It does so once.
+    const double by_chance = d_static.energy() > 0 ? 0 : 2 * double(d_static.unknowns());
+    const double least_energy =
+        d_noise_power * (tolerated_share * d_correlations.samples() / 4 + by_chance);
     if (!d_static.subtract(least_energy)) {
         return false;
     }
