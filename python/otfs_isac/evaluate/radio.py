@@ -185,12 +185,7 @@ def _faults(preset: str, count: int = 100, unit: int = 1) -> None:
     print(f"  silent after an underflow: {median_s:.3f} s, at most {longest_s:.3f}")
     for report in reports:
         if not is_right(config, report):
-            print(
-                f"  frame {report['frame']}, {report['frames']} frames:",
-                f"{len(report['detections'])} detections, errors",
-                np.round(placement_errors(config, report), 2).tolist(),
-                *report["warnings"],
-            )
+            print("  wrong:", report)
 
 
 def _endurance(duration_s: float) -> None:
