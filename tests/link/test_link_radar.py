@@ -37,6 +37,7 @@ def test_pilots_and_filler_cause_no_ghosts(make_config, rng, method, frames):
         array__rx=2,
         scene__targets=targets,
         radar__method=method,
+        radar__false_alarm_probability=1e-9,  # A long dwell has 120,000 cells
         radar__frames_per_dwell=frames,
     )
     sent = otfs_isac.Transmitter(config).frames(max(frames, 6))

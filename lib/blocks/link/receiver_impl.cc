@@ -31,9 +31,9 @@ class receiver_impl : public receiver
 public:
     explicit receiver_impl(const ReceiverSettings& settings)
         : gr::block("otfs_receiver", complex_streams(settings.rx), io_signature::make(0, 0, 0)),
-          d_settings(settings), d_receiver(std::in_place, settings), d_channels(settings.rx),
-          d_packets(*this, "packets", 1024, 1000), d_statistics(*this, "statistics", 1024, 100),
-          d_symbols(*this, "symbols", 64, 0),
+          d_settings(settings), d_receiver(std::make_unique<dsp::Receiver>(settings)),
+          d_channels(settings.rx), d_packets(*this, "packets", 1024, 1000),
+          d_statistics(*this, "statistics", 1024, 100), d_symbols(*this, "symbols", 64, 0),
           d_sink{[this](const uint8_t* packet, size_t bytes) { publish_packet(packet, bytes); },
                  [this](const dsp::FrameReport& report) { publish_frame(report); }}
     {
@@ -46,7 +46,7 @@ public:
     bool start() override
     {
         if (d_runs.is_new_run(*this) && std::exchange(d_is_used, true)) {
-            d_receiver.emplace(d_settings);
+            d_receiver = std::make_unique<dsp::Receiver>(d_settings);
             d_frames_ok = d_frames_lost = 0;
         }
         d_kept = 0;
@@ -120,7 +120,7 @@ private:
     }
 
     ReceiverSettings d_settings;
-    std::optional<dsp::Receiver> d_receiver;
+    std::unique_ptr<dsp::Receiver> d_receiver;
     std::vector<const gr_complex*> d_channels;
     RunDetector d_runs;
     bool d_is_used = false;

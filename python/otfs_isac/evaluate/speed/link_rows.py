@@ -1,6 +1,7 @@
 """The link: bytes to samples, and samples to bytes."""
 
 import time
+import timeit
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
@@ -105,10 +106,11 @@ def _receiver() -> Measurement:
 
 
 def _fft_seconds() -> float:
+    """In processor time and the least of several runs, as the receiver's is."""
     count = 200
+    transforms = native.fftw_transforms(8192, count)
     with on_cores(1):
-        (seconds,) = median_seconds(native.fftw_transforms(8192, count), budget_s=0.2)
-    return seconds / count
+        return min(timeit.repeat(transforms, timer=time.process_time, repeat=9, number=1)) / count
 
 
 def _faded(tx: int, doppler_hz: float, frames: int) -> tuple[Config, NDArray[np.complex64]]:
