@@ -99,6 +99,16 @@ def test_any_grid_prefix_and_guard_band(make_config, rng, grid, tx, prefix, guar
     assert packets_of(receive(config, samples)) == packets
 
 
+def test_steady_fast_paths_are_followed_until_the_channel_changes(make_config, rng):
+    config = make_config(ISI, 2, "16qam")
+    packets, sent = transmission(config, rng, 23)
+    parts = np.split(sent, [20 * FRAME], axis=1)
+    samples = [link_air.received(rng, part, link_air.eva(rng, config), 28) for part in parts]
+    frames = receive(config, np.concatenate(samples))
+    assert packets_of(frames) == packets
+    assert len(frames[19].statistics["paths"]) >= 9  # The peaks of taps merge the first two
+
+
 def test_paths_one_symbol_apart_fade_whole_columns_and_cost_no_frames(make_config, rng):
     config = make_config(ISI, 1, "16qam")
     packets, sent = transmission(config, rng, 6)

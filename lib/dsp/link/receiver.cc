@@ -271,6 +271,13 @@ void Receiver::decode_frames(size_t count, const Sink& sink)
         expected.may_have_changed = may_have_changed;
         return expected;
     };
+    if (PathFollower& paths = d_followers[0]; paths.leads()) {
+        paths.decode(d_histories[0], forecast(0), false, d_results[0]);
+        if (d_results[0].outcome == FrameResult::decoded) {
+            commit(forecast(0), d_results[0], sink);
+            return;
+        }
+    }
     d_pool.for_each(count, [&](size_t frame, size_t worker) {
         d_decoders[worker].decode(d_histories, forecast(frame), d_results[frame]);
     });
@@ -287,7 +294,11 @@ void Receiver::commit(const FrameForecast& forecast, FrameResult& first_opinion,
     const FrameResult* result = &first_opinion;
     PathFollower* const paths =
         follower((has_header ? first_opinion.header : forecast.header).version);
-    if (paths != nullptr && paths->wants(first_opinion.outcome)) {
+    const bool may_ask = paths != nullptr && !first_opinion.is_by_paths;
+    if (may_ask && has_header && rx() == 1 && !d_formats[0].is_compact()) {
+        paths->note_terms(first_opinion.profile.terms());
+    }
+    if (may_ask && paths->wants(first_opinion.outcome)) {
         paths->decode(d_histories[0], forecast, first_opinion.outcome != FrameResult::decoded,
                       d_results.back());
         d_results.back().power = first_opinion.power;
@@ -302,7 +313,7 @@ void Receiver::commit(const FrameForecast& forecast, FrameResult& first_opinion,
     const FrameHeader& header = result->header;
     const bool is_read = result->outcome >= FrameResult::header_only;
     const bool was_expected = is_read && header.frame == forecast.header.frame;
-    if (result->outcome == FrameResult::absent ||
+    if (result->outcome == FrameResult::absent || d_followers[0].leads() ||
         (is_read && (!has_header || !was_expected || header.version != forecast.header.version ||
                      header.is_track != forecast.header.is_track))) {
         d_batch_end = d_next_index;

@@ -10,6 +10,11 @@ constexpr size_t followed_frames = 16;
 // A rescue that fails costs tens of frames, so where none succeeds they become rare.
 constexpr double max_credit = 8;
 constexpr double credit_per_loss = 1.0 / 32;
+// From so many terms on, a frame costs more than one of so many paths.
+constexpr size_t many_terms = 5;
+constexpr size_t fast_frames_to_try = 8;
+constexpr size_t few_paths = 24;
+constexpr size_t steady_frames_to_lead = 3;
 
 double snr(const Multipath& channel) { return channel.power() / channel.noise_power; }
 
@@ -30,6 +35,20 @@ bool PathFollower::wants(FrameResult::Outcome outcome)
     }
     d_credit = std::min(d_credit + credit_per_loss, max_credit);
     return d_credit >= 1;
+}
+
+// A trial on taps that fade costs several frames, so the wait doubles after each.
+void PathFollower::note_terms(size_t terms)
+{
+    if (terms >= many_terms && ++d_fast_frames >= fast_frames_to_try &&
+        (d_fast_frames & (d_fast_frames - 1)) == 0) {
+        d_frames_to_follow = std::max(d_frames_to_follow, 2 * steady_frames_to_lead);
+    }
+}
+
+bool PathFollower::leads() const
+{
+    return d_fast_frames >= fast_frames_to_try && d_steady_frames >= steady_frames_to_lead;
 }
 
 void PathFollower::start_from(const FrameForecast& forecast)
@@ -78,6 +97,9 @@ void PathFollower::decode(const SampleHistory& history, const FrameForecast& for
     if (predicts && !d_decoder.was_predicted()) {
         d_frames_to_follow = 0;
     }
+    const bool is_steady =
+        ok && predicts && d_decoder.was_predicted() && state.channel.paths <= few_paths;
+    d_steady_frames = is_steady ? d_steady_frames + 1 : 0;
     const bool keeps_better = predicts && d_last_decoded && state.frame == expected &&
                               ahead <= max_frames_predicted &&
                               snr(d_last.channel) > 2 * snr(state.channel);
@@ -92,7 +114,7 @@ void PathFollower::describe(PathDecoder::Outcome outcome, FrameResult& result)
 {
     result.outcome = FrameResult::Outcome(outcome);
     result.foreign_headers = d_decoder.take_foreign_headers();
-    result.is_by_paths = true;
+    result.is_by_paths = result.is_measured = true;
     if (result.outcome < FrameResult::header_only) {
         return;
     }
