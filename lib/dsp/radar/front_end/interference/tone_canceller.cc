@@ -10,6 +10,7 @@ namespace {
 // A tone is kept while it holds the energy of this many samples of noise. Noise does so in one fit
 // of 10^7, and a tone that is found holds four times as much.
 constexpr double least_energy_samples = 20;
+constexpr double negligible_share = 0.02; // Of the noise: 0.1 dB
 constexpr int newton_steps = 2;
 
 } // namespace
@@ -39,14 +40,14 @@ const cf32* ToneCanceller::make_carrier(const Tone& tone, size_t index)
     return d_carriers[index];
 }
 
-void ToneCanceller::add_all(double sign, FrameStretch& stretch)
+void ToneCanceller::add_all(const State& state, double sign, FrameStretch& stretch)
 {
-    const size_t count = d_state.count;
+    const size_t count = state.count;
     const size_t samples = stretch.samples();
     std::array<cf64, max_tones> phasors;
     std::array<cf64, max_tones> turns;
     for (size_t index = 0; index < count; ++index) {
-        const Tone& tone = d_state.tones[index];
+        const Tone& tone = state.tones[index];
         make_carrier(tone, index);
         phasors[index] = sign * std::polar(1.0, -pi * tone.frequency * double(samples));
         turns[index] = std::polar(1.0, two_pi * tone.frequency * double(d_segment_samples));
@@ -57,7 +58,7 @@ void ToneCanceller::add_all(double sign, FrameStretch& stretch)
             streams[r] = stretch.received()[r] + first;
             for (size_t index = 0; index < count; ++index) {
                 d_amplitudes[r * count + index] =
-                    cf32(phasors[index] * d_state.tones[index].amplitudes[r]);
+                    cf32(phasors[index] * state.tones[index].amplitudes[r]);
             }
         }
         vectors::mix(d_carriers.data(), count, d_amplitudes.data(), streams.data(), d_layout.rx,
@@ -77,7 +78,7 @@ void ToneCanceller::subtract(FrameStretch& stretch)
             tone.amplitudes[r] *= turn;
         }
     }
-    add_all(-1, stretch);
+    add_all(d_state, -1, stretch);
     d_state.centre = stretch.centre();
 }
 
@@ -176,9 +177,9 @@ double ToneCanceller::power(const Tone& tone) const
 }
 
 // Tones are fitted side by side to one error, which converges only if they are resolved.
-bool ToneCanceller::is_apart(const Tone& tone, size_t others, size_t samples) const
+bool ToneCanceller::is_apart(const Tone& tone, const State& others, size_t samples)
 {
-    return std::none_of(d_state.tones.begin(), d_state.tones.begin() + others,
+    return std::none_of(others.tones.begin(), others.tones.begin() + others.count,
                         [&](const Tone& other) {
                             return std::abs(std::remainder(tone.frequency - other.frequency, 1.0)) *
                                        double(samples) <
@@ -201,15 +202,15 @@ double ToneCanceller::refine(FrameStretch& stretch, const float* weights,
         return 0;
     }
     double correction = 0;
-    add_all(1, stretch);
-    d_state.count = 0;
+    d_fitted.count = 0;
+    d_fitted.centre = d_state.centre;
     for (size_t index = 0; index < tried; ++index) {
         const bool is_new = index >= known;
         const Tone old = is_new ? Tone{new_frequencies[index - known]} : d_state.tones[index];
         demodulate(old, weighted_error, samples);
         const Tone fitted = fit(old, is_new, samples);
         if (power(fitted) * d_weight < least_energy_samples * noise ||
-            !is_apart(fitted, d_state.count, samples)) {
+            !is_apart(fitted, d_fitted, samples)) {
             correction += power(old);
             continue;
         }
@@ -218,9 +219,13 @@ double ToneCanceller::refine(FrameStretch& stretch, const float* weights,
         }
         const double turn = two_pi * (fitted.frequency - old.frequency);
         correction += power(old) * turn * turn * d_spread / d_weight;
-        d_state.tones[d_state.count++] = fitted;
+        d_fitted.tones[d_fitted.count++] = fitted;
     }
-    add_all(-1, stretch);
+    if (d_fitted.count != known || correction > negligible_share * noise) {
+        add_all(d_state, 1, stretch);
+        add_all(d_fitted, -1, stretch);
+        d_state = d_fitted;
+    }
     return correction;
 }
 

@@ -29,7 +29,8 @@ public:
     /// Carries the tones on to this stretch, and subtracts them from what it received.
     void subtract(FrameStretch& stretch);
     /// Fits the known tones and these new ones to w e, and corrects what was subtracted. `noise` is
-    /// the error's power over all receivers. Returns the power of the correction.
+    /// the error's power over all receivers. Returns the power of the correction, which is left
+    /// for a later stretch while it is negligible.
     double refine(FrameStretch& stretch, const float* weights, const Rows<cf32>& weighted_error,
                   const std::vector<double>& new_frequencies, double noise);
 
@@ -52,18 +53,19 @@ private:
     };
 
     const cf32* make_carrier(const Tone& tone, size_t index);
-    void add_all(double sign, FrameStretch& stretch);
+    void add_all(const State& state, double sign, FrameStretch& stretch);
     void cut_segments(const float* weights, size_t samples);
     void demodulate(const Tone& tone, const Rows<cf32>& weighted_error, size_t samples);
     double fit_at(double offset, Tone& tone, double* step) const;
     Tone fit(const Tone& tone, bool is_new, size_t samples) const;
     double power(const Tone& tone) const;
-    bool is_apart(const Tone& tone, size_t others, size_t samples) const;
+    static bool is_apart(const Tone& tone, const State& others, size_t samples);
 
     const FrontEndLayout& d_layout;
     size_t d_segment_samples;
     State d_state;
     State d_marked;
+    State d_fitted;
     Rows<cf32> d_carriers; ///< [tone]: one segment of it, from a phase of 0
     Rows<cf32> d_ones;
     std::vector<cf32> d_amplitudes; ///< [rx][tone]: at the start of a segment
