@@ -8,8 +8,8 @@
 namespace gr::otfs_isac::dsp {
 namespace {
 
-// A term is not worth its work below this share of the error: 0.1 dB.
-constexpr double least_term_share = 0.025;
+// A term is not worth its work below this share of the error: 0.2 dB.
+constexpr double least_term_share = 0.05;
 // Noise lets a path's best tap explain 2.5 samples' worth, or 10 if it fills a quarter of the band.
 constexpr double chance_samples = 25;
 // Bounds the work, and the noise that the fit adds to every later frame: 3% at 8192 samples.
