@@ -5,6 +5,7 @@ import functools
 import numpy as np
 import pytest
 from gnuradio.otfs_isac import InputError, Radar, load_config, random_frames
+from gnuradio.otfs_isac.bindings.glrt_map import force_vector_path, vector_paths
 from gnuradio.otfs_isac.evaluate.front_end import added_echoes
 from gnuradio.otfs_isac.evaluate.scoring import match
 
@@ -238,6 +239,16 @@ def test_a_report_depends_on_neither_threads_nor_earlier_dwells_nor_scale():
     assert radar(tx, rx) == [report]
     (scaled,) = radar(tx * 2.0**-70, rx * 2.0**60)
     assert scaled["front_end"] == pytest.approx(report["front_end"])
+
+
+@pytest.mark.parametrize("path", vector_paths())
+def test_every_vector_path_cleans_alike(vector_path_restored, path):
+    rx = heard(EVERY_FLAW, WEAK)
+    usual = report_on(rx)
+    force_vector_path(path)
+    report = report_on(rx)
+    assert_only(report, WEAK)
+    assert report["front_end"] == pytest.approx(usual["front_end"], abs=0.05)
 
 
 def test_missing_and_damaged_frames_and_a_late_start():

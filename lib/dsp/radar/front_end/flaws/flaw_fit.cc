@@ -8,8 +8,9 @@
 namespace gr::otfs_isac::dsp {
 namespace {
 
-// A term is not worth its work below this share of the error: 0.2 dB.
-constexpr double least_term_share = 0.05;
+// A term is not worth its work below this share of the error: 0.1 dB. One that is formed at twice
+// the sample rate takes twice the work.
+constexpr double least_term_share = 0.025;
 // Noise lets a path's best tap explain 2.5 samples' worth, or 10 if it fills a quarter of the band.
 constexpr double chance_samples = 25;
 // Bounds the work, and the noise that the fit adds to every later frame: 3% at 8192 samples.
@@ -156,7 +157,8 @@ FlawFit::Choice FlawFit::choose(const Problem& problem, const Choice& candidates
     for (size_t rank = 0; rank < all_terms; ++rank) {
         const auto term = size_t(std::max_element(sums.begin(), sums.end()) - sums.begin());
         const double chance = chance_samples * double(paths(term)) / double(samples);
-        if (sums[term] > std::max(least_term_share, chance) * error &&
+        const bool oversampled = term >= flaw::power && term < flaw::aliased_power;
+        if (sums[term] > std::max((oversampled ? 2 : 1) * least_term_share, chance) * error &&
             unknowns(Choice(chosen).set(term)) <= affordable) {
             chosen.set(term);
         }
