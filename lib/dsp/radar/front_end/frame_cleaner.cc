@@ -148,6 +148,7 @@ bool FrameCleaner::settle_step(double periods, double& level)
 // A step that broke the last model, as one in an amplifier's drive does, is measured under the new.
 void FrameCleaner::follow_gain(size_t place, bool stepped)
 {
+    const bool remodelled = d_break.has_value();
     if (d_break) {
         d_model.returns.swap_mark();
         d_steps.measure(d_model.returns);
@@ -157,7 +158,8 @@ void FrameCleaner::follow_gain(size_t place, bool stepped)
         return; // The first frames set the gain, whichever frames were learnt from.
     }
     if (stepped) {
-        const bool changes_shape = d_steps.leftover() > least_reshaping * d_floor;
+        // Each model counts a slightly different share of the leakage among the flaws.
+        const bool changes_shape = remodelled || d_steps.leftover() > least_reshaping * d_floor;
         d_steps.undo(d_model.returns, changes_shape);
         d_meter.add_gain_step(changes_shape);
     } else if (d_last_place) {
