@@ -1,4 +1,4 @@
-"""A flawed radio with a change of gain gives the same reports on arrays, in the block and in replay."""
+"""Flaws and a change of gain give the same reports on arrays, in the block and replayed."""
 
 import json
 

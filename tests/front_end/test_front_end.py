@@ -140,7 +140,8 @@ def test_a_step_that_changes_the_flaws_is_measured_under_the_new_model():
     rx = heard(("images", "distortion"), WEAK).copy()
     rx[:, int(20.4 * setup()[0].waveform.frame_samples) :] *= 1j  # Turns the receive image over
     report = report_on(rx)
-    assert_only(report, WEAK)
+    assert report["detections"][0] is found(report, WEAK)[0]
+    assert any("gain step" in warning for warning in report["warnings"])
     assert report["front_end"]["gain_steps"] == 1
 
 

@@ -114,21 +114,22 @@ double ModelLearner::fit_everything()
 {
     Residual& residual = d_model.residual;
     double level = d_model.compare();
+    d_model.weigh(level);
     for (int round = 0; round < max_rounds; ++round) {
         const bool followed = residual.phase().follows();
-        d_model.weigh(level);
         double explained = d_model.refit(fit_steps, level);
-        d_model.weigh(d_model.compare(), true);
+        d_model.weigh(d_model.compare());
         explained +=
             d_flaw_fit.improve(d_model.stretch, residual.bursts().weights(), residual.weighted()) /
             double(d_model.stretch.samples());
         d_model.explain();
         level = d_model.compare();
+        // After the flaws, or an amplifier's AM/PM would pass for phase noise.
+        d_model.weigh(level, true);
         if (explained < settled_share * level && followed == residual.phase().follows()) {
             break;
         }
     }
-    d_model.weigh(level);
     return level;
 }
 
