@@ -106,7 +106,7 @@ def sensitivity(dwells):
 
 @main.command()
 @click.option("--seconds", default=60.0)
-@click.option("--slower", default=16, help="Than the b210's rate, which drifts less in a dwell.")
+@click.option("--slower", default=16, help="Divides the b210's carrier and rate, to save time.")
 def drift(seconds, slower):
     """Fixed reflectors in one unbroken stream, while the clocks move 0.02 ppm further each second."""
     changes = {
@@ -114,7 +114,7 @@ def drift(seconds, slower):
         "waveform.subcarrier_spacing_hz": 120e3 / slower,
         "bistatic.baseline_m": 45 * slower,
         "radar.max_range_m": 150 * slower,
-        "radar.max_speed_mps": 10 / slower,
+        "waveform.carrier_hz": 5.8e9 / slower,
         "radar.remove_static": False,
     }
     config = otfs_isac.load_config("b210", KEYS | changes)

@@ -1,6 +1,8 @@
 """The second node, through a NumPy channel that shares no code with the product."""
 
+import csv
 import functools
+import io
 import json
 from dataclasses import replace
 
@@ -8,6 +10,7 @@ import numpy as np
 import pytest
 from gnuradio import otfs_isac
 from gnuradio.otfs_isac.bistatic import BistaticRadar
+from gnuradio.otfs_isac.replay.text_formats import Csv, Table
 
 from reference.second_node import Point, Site, at, furniture, heard
 
@@ -86,6 +89,13 @@ def test_fixed_reflectors_stand_still_while_the_clocks_drift():
             assert_placed(found, point)
 
 
+def test_with_static_echoes_kept_the_direct_path_hides_none():
+    config, wall = configured({"radar.remove_static": False}), Point(at(90, -20), -10)
+    (report,) = BistaticRadar(config)(scene(config, SITE, [wall, CYCLIST], 33))
+    for found, point in zip(report["detections"], (wall, CYCLIST), strict=True):
+        assert_placed(found, point)
+
+
 def test_failed_frames_and_lost_samples_are_gaps():
     config, samples = configured(), cyclist_samples().copy()
     samples[:, 50_000:60_000] = np.nan
@@ -155,6 +165,20 @@ def test_other_arrays_tell_what_they_can(tx, rx, spacing):
         assert (found["range_m"], found["angle_deg"]) == (None, None)
 
 
+def test_a_dead_antenna_costs_the_angle_but_not_the_link():
+    (report,) = BistaticRadar(configured())(cyclist_samples() * [[0], [1]])
+    (found,) = report["detections"]
+    assert (report["frames"], found["range_m"], found["angle_deg"]) == (32, None, None)
+    assert found["extra_path_m"] == pytest.approx(SITE.extra_path_m(CYCLIST.place_m), abs=2)
+
+
+def test_a_reflection_as_strong_as_the_direct_path_costs_no_frames():
+    config, cyclist = configured(), replace(CYCLIST, snr_db=0)
+    (report,) = BistaticRadar(config)(scene(config, SITE, [cyclist, Point(at(150, 40), 30)], 33))
+    assert report["frames"] == 32
+    assert_placed(report["detections"][0], cyclist)
+
+
 def test_the_direct_path_calibrates_the_channels():
     config = configured({"bistatic.calibrate_on_direct_path": True})
     samples = scene(config, SITE, [CYCLIST], 33) * np.exp([[0.3j], [2.1j]])
@@ -209,6 +233,25 @@ def test_the_command_replays_a_simulated_second_node(cli, tmp_path):
     for target in truth["detections"]:
         place_m = at(target["range_m"], target["angle_deg"])
         assert min(abs(at(o["range_m"], o["angle_deg"]) - place_m) for o in report["objects"]) < 2.5
+
+
+def test_the_demo_shows_objects_that_have_no_position(cli):
+    changes = ["--set", "array.rx=1", "--set", "radar.frames_per_dwell=96"]
+    assert (
+        "2 of 2 targets found, 0 extra" in cli("demo", "bistatic", "--frames", 96, *changes).stdout
+    )
+
+
+def test_the_table_and_the_csv_tell_of_the_front_end_and_of_warnings():
+    (report,) = BistaticRadar(configured({"bistatic.baseline_m": 15}))(cyclist_samples())
+    Table(table := io.StringIO()).add(report)
+    Csv(sheet := io.StringIO()).add(report)
+    assert "front end: leakage 30 dB over the floor, 2 dB cancelled\n" in table.getvalue()
+    rows = list(csv.DictReader(sheet.getvalue().splitlines()))
+    assert [(row["kind"], row["range_m"]) for row in rows] == [("detection", ""), ("object", "")]
+    for row in rows:
+        assert float(row["leakage_db"]) == report["front_end"]["leakage_db"]
+        assert [row["warnings"]] == report["warnings"]
 
 
 def test_the_command_says_when_it_hears_no_link(cli, tmp_path, rng):

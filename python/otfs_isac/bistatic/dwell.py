@@ -95,8 +95,8 @@ class Dwell:
         self._static = self._clock.responses.mean(axis=0)
         self._direct = node.finder.find(self._static)
         self._calibrate(self._direct.gains.reshape(self._pairs))
-        arrival, self.direct_departure = self._bearings(self._direct.gains, 1)
-        self.doubt = self._doubt(arrival)
+        self._direct_arrival, self.direct_departure = self._bearings(self._direct.gains, 1)
+        self.doubt = self._doubt(self._direct_arrival)
         self._make_clocks()
 
     def _calibrate(self, direct: Complexes) -> None:
@@ -108,6 +108,15 @@ class Dwell:
             leaving = node.tx_array.steering(math.sin(math.radians(settings.direct_departure_deg)))
             self.rx_gains = np.exp(1j * np.angle(left[:, 0] / arrival))
             self.tx_gains = np.exp(1j * np.angle(right[0] / leaving[: len(right)]))
+
+    def turns_onto(self, searched: LineArray) -> Complexes:
+        """Each transmit antenna's phase that puts the direct path on the scan of `searched`."""
+        if self.doubt or self._direct_arrival is None or self.beamformed:
+            return np.ones(len(self.tx_gains), complex)
+        sine = self._direct_arrival.sines[0]
+        direct = self._direct.gains.reshape(self._pairs) / np.outer(self.rx_gains, self.tx_gains)
+        leaving = self._node.rx_array.steering(-sine) @ direct
+        return np.exp(1j * np.angle(leaving * searched.steering(-sine)))
 
     def _make_clocks(self) -> None:
         waveform, clock = self._node.config.waveform, self._clock

@@ -53,7 +53,7 @@ class LineArray:
 
     def bearing(self, gains: Complexes, energy: float) -> Bearing | None:
         """`gains` has this array's antennas first. `energy` is the echo's whole, over the noise."""
-        if not np.ptp(self._positions) or not gains.any():
+        if len(set(self._positions[gains.any(axis=1)])) < 2:
             return None
         power = (np.abs(self._weights @ gains) ** 2).sum(axis=1)
         before, middle, after = power[:-2], power[1:-1], power[2:]

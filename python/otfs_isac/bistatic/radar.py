@@ -12,7 +12,9 @@ from ..link.receiver import max_carrier_offset_hz, receiver_settings
 from ..radar.radar import Radar, RadarCube, RadarMap, Report
 from ..radar.settings import radar_settings
 from ..support.errors import InputError
+from .clock import Complexes
 from .dwell import Dwell, Node, Sounding, sound
+from .echoes import LineArray
 from .objects import group_objects
 from .placing import Placer
 from .search import one_per_cell, search_config
@@ -37,6 +39,9 @@ class BistaticRadar:
         self._radars = {False: Radar(searched, threads)}
         self._last_radar = self._radars[False]
         self._settings = radar_settings(searched)
+        self._searched_tx = LineArray(searched.tx_positions_wavelengths)
+        self._keeps_static = not searched.radar.remove_static
+        self._turns: Complexes = np.ones(1, complex)
         self._false_alarm_probability = config.radar.false_alarm_probability
         self._gatherer = native.DwellGatherer(
             receiver_settings(config, threads),
@@ -101,7 +106,8 @@ class BistaticRadar:
 
     def last_cube(self) -> RadarCube:
         """Each antenna pair's correlation on the axes of `last_map`."""
-        return self._last_radar.last_cube()
+        cube = self._last_radar.last_cube()
+        return cube._replace(values=cube.values * self._turns.astype(np.complex64)[:, None])
 
     def set_false_alarm_probability(self, probability: float) -> None:
         """Takes effect from the next report."""
@@ -145,9 +151,11 @@ class BistaticRadar:
         tx = np.empty((config.array.tx, samples + 2 * radar.context_samples), np.complex64)
         rx = np.empty((config.array.rx, samples), np.complex64)
         sent = tx[: len(dwell.tx_gains)]
+        if self._keeps_static:  # What the search left of the direct path would hide its neighbours.
+            self._turns = dwell.turns_onto(self._searched_tx)
         corrections: list[tuple[Any, Any]] = [
             (streams, gains.astype(np.complex64)[:, None])
-            for streams, gains in ((sent, dwell.tx_gains), (rx, 1 / dwell.rx_gains))
+            for streams, gains in ((sent, dwell.tx_gains * self._turns), (rx, 1 / dwell.rx_gains))
             if (gains != 1).any()
         ]
         reports = []

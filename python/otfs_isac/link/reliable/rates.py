@@ -16,7 +16,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 _GAPS_DB = np.arange(-3, 25, 0.25)  # As fine as a code falls from all frames to none
-_WIDTHS_DB = np.array([0.2, 1.0, 3.0])
+_WIDTHS_DB = np.array([0.2, 0.7, 2.0])
 _LOSSES = np.array([0.005, 0.1, 0.3])
 # The chance in each frame that the channel has become another. A change for the better is noticed
 # after about 2 / sqrt(this) frames. From 2e-4 to 2e-3, throughput moves by about 1%.
