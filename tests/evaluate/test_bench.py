@@ -106,7 +106,7 @@ def test_a_configuration_gets_its_share_of_the_frames(cli, tmp_path):
     assert row["figure"]["value"] == pytest.approx(
         100 * row["baseline"]["value"] / row["ours"]["value"]
     )
-    assert "beside the transmitter" in result.stdout
+    assert "All of `live`" in result.stdout
 
 
 @pytest.mark.parametrize(

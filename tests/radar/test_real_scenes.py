@@ -1,5 +1,7 @@
 """Echoes that are no points, dwells that are cut short, and the same answer everywhere."""
 
+import pickle
+
 import numpy as np
 import pytest
 from gnuradio.otfs_isac import Radar, random_frames
@@ -82,3 +84,12 @@ def test_rounding_changes_no_firm_detection(seed):
     usual = Radar(config)(tx, rx)[0]["detections"]
     for _, found in repeatability.variants(config, tx, rx, seed):
         assert repeatability.changed(config, usual, found) == 0
+
+
+def test_a_pickled_radar_keeps_its_settings():
+    config = small_config()
+    radar, noise = Radar(config), streams(config, [])
+    radar.set_false_alarm_probability(0.01)
+    reports = pickle.loads(pickle.dumps(radar))(*noise)
+    assert reports == radar(*noise)
+    assert reports[0]["detections"]
