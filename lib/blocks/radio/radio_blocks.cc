@@ -151,12 +151,7 @@ radio_receiver::radio_receiver(std::shared_ptr<dsp::Timeline> timeline, int inpu
 
 bool radio_receiver::start()
 {
-    // Messages outlive a run. The "done" that this block sent as it ended may have missed the
-    // source, and would end it now. No block takes a message before all have started.
-    for (auto list = message_subscribers(d_keys.command); pmt::is_pair(list);
-         list = pmt::cdr(list)) {
-        discard_messages(*global_block_registry.block_lookup(pmt::caar(list)), "system");
-    }
+    discard_done(*this);
     discard_messages(*this, "async_msgs");
     forget_buffer_sizes(*detail()->input(0)->buffer()->link());
     d_next_tag = 0;

@@ -1,6 +1,7 @@
 #include "blocks/radio/scheduler_access.h"
 
 #include <gnuradio/block_detail.h>
+#include <gnuradio/block_registry.h>
 
 #include <pthread.h>
 
@@ -9,6 +10,18 @@ namespace gr::otfs_isac {
 void discard_messages(gr::basic_block& block, const char* port)
 {
     while (block.delete_head_nowait(pmt::intern(port))) {
+    }
+}
+
+void discard_done(gr::basic_block& block)
+{
+    discard_messages(block, "system");
+    const pmt::pmt_t ports = block.message_ports_out();
+    for (size_t port = 0; port < pmt::length(ports); ++port) {
+        for (auto list = block.message_subscribers(pmt::vector_ref(ports, port));
+             pmt::is_pair(list); list = pmt::cdr(list)) {
+            discard_messages(*global_block_registry.block_lookup(pmt::caar(list)), "system");
+        }
     }
 }
 

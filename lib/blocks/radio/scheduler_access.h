@@ -6,8 +6,13 @@
 
 namespace gr::otfs_isac {
 
-/// Messages outlive a run, among them the "done" on the port `system`. Call it from start().
+/// Messages outlive a run. Call it from start().
 void discard_messages(gr::basic_block& block, const char* port);
+
+/// A block that ends sends its subscribers a "done". One that came too late for the last run would
+/// end them, or this block, in the next. Call it from start(): no block takes a message before all
+/// have started.
+void discard_done(gr::basic_block& block);
 
 /// A run leaves each output buffer's size as its maximum, which would shrink the next run's to the
 /// default. Call it from start().

@@ -147,6 +147,7 @@ PYBIND11_MODULE(radio_blocks, module)
     py::module_::import("gnuradio.otfs_isac.bindings.channel");
     bind_timeline(module);
     bind_simulated_usrp(module);
+    module.def("discard_done", &discard_done);
     module.def("raise_priority", &raise_priority);
     module.def("connect_own_port", &connect_own_port, py::arg("owner"), py::arg("port"),
                py::arg("inner"), py::arg("inner_port"), py::arg("inward"));

@@ -7,6 +7,7 @@ import numpy as np
 import pmt
 from gnuradio import gr
 
+from ..bindings.radio_blocks import discard_done
 from ..support.errors import InputError
 
 MOST_WAITING = 1024
@@ -28,6 +29,10 @@ class PythonBlock(gr.basic_block):
         self.rejected = 0
         self.dropped = 0
         _KEPT.append(self)
+
+    def start(self) -> bool:
+        discard_done(self.to_basic_block())
+        return True
 
     def _output(self, name: str) -> Callable[[Any], None]:
         """Adds a message output, and returns the function that publishes on it."""
