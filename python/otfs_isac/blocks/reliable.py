@@ -125,7 +125,7 @@ class reliable_pdu_link(_End):
         self._started_s = self._started_s or time.monotonic()
         self._stopped = threading.Event()
         threading.Thread(target=self._keep_time, args=(self._stopped,), daemon=True).start()
-        return True
+        return super().start()
 
     def stop(self) -> bool:
         self._stopped.set()
