@@ -108,7 +108,7 @@ def sensitivity(dwells):
 @click.option("--seconds", default=60.0)
 @click.option("--slower", default=16, help="Divides the b210's carrier and rate, to save time.")
 def drift(seconds, slower):
-    """Fixed reflectors in one unbroken stream, while the clocks move 0.02 ppm further each second."""
+    """Fixed reflectors in one unbroken stream, while the clocks drift by 0.02 ppm a second."""
     changes = {
         "waveform.sample_rate_hz": 15.36e6 / slower,
         "waveform.subcarrier_spacing_hz": 120e3 / slower,

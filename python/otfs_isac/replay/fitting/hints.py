@@ -75,6 +75,6 @@ def correlation_hint(job: Job, tx: Recording, rx: Recording, frames: list[int]) 
         return None  # They were tried at a delay of 0, which says nothing of the others.
     span_m = job.config.radar.range_span_m(job.config.waveform)
     return (
-        f"{finding} within the radar's range of {span_m:.0f} m. If they did not start together, give "
-        f"{job.option('align')}; otherwise check their formats and radar.loop_delay_samples"
+        f"{finding} within the radar's range of {span_m:.0f} m. If they did not start together, "
+        f"give {job.option('align')}; otherwise check their formats and radar.loop_delay_samples"
     )
