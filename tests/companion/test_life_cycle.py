@@ -11,6 +11,7 @@ import weakref
 from functools import partial
 
 import numpy as np
+import pmt
 import pytest
 from gnuradio import blocks as stock
 from gnuradio import gr, otfs_isac, uhd
@@ -224,6 +225,21 @@ RIGS = {
 
 def test_every_block_is_in_a_rig():
     assert set(" ".join(RIGS.values()).split()) == set(blocks.__all__)
+
+
+def test_a_done_left_from_the_last_run_ends_neither_a_block_nor_its_subscriber(wait_until):
+    top, end, box = gr.top_block(), blocks.reliable_pdu_link(CONFIG), mailbox(1000)
+    top.msg_connect(end, "status", box, "in")
+    for block in (end, box):
+        done = pmt.cons(pmt.intern("done"), pmt.from_long(1))
+        block.to_basic_block()._post(pmt.intern("system"), done)
+    top.start()
+    try:
+        for _ in range(3):
+            wait_until(box.take, 20)
+    finally:
+        top.stop()
+        top.wait()
 
 
 def relock(rig):

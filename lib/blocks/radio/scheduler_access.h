@@ -25,6 +25,7 @@ bool raise_priority(const gr::block& block);
 /// Connects a hierarchical block's own message port to a block inside it. After msg_connect() it
 /// would own itself, and never be freed.
 void connect_own_port(gr::hier_block2& owner, const std::string& port,
-                      const gr::basic_block_sptr& inner, const std::string& inner_port, bool inward);
+                      const gr::basic_block_sptr& inner, const std::string& inner_port,
+                      bool inward);
 
 } // namespace gr::otfs_isac
