@@ -40,8 +40,11 @@ bool PathFollower::wants(FrameResult::Outcome outcome)
 // A trial on taps that fade costs several frames, so the wait doubles after each.
 void PathFollower::note_terms(size_t terms)
 {
-    if (terms >= many_terms && ++d_fast_frames >= fast_frames_to_try &&
-        (d_fast_frames & (d_fast_frames - 1)) == 0) {
+    if (terms < many_terms) {
+        return;
+    }
+    ++d_fast_frames;
+    if (d_fast_frames >= fast_frames_to_try && (d_fast_frames & (d_fast_frames - 1)) == 0) {
         d_frames_to_follow = std::max(d_frames_to_follow, 2 * steady_frames_to_lead);
     }
 }
