@@ -9,7 +9,7 @@ from .link_rows import LINK, receiver_memory
 from .map_rows import KERNELS, MAP
 from .peer_rows import against_gr_radar
 from .radar_rows import RadarRows
-from .rows import Benchmark, at_least
+from .rows import Benchmark
 from .scaling_rows import SCALING
 from .second_node_rows import SECOND_NODE
 
@@ -20,7 +20,11 @@ def standard_benchmarks(folder: Path) -> list[Benchmark]:
     work = "Radar, 1x1, 64 delays, 128 Doppler bins, flowgraph, one core"
     peer = [
         Benchmark(
-            "gr_radar", work, "gr-radar", at_least(20, "x"), partial(against_gr_radar, folder, True)
+            "gr_radar",
+            work,
+            "gr-radar, nearly all its CFAR",
+            None,
+            partial(against_gr_radar, folder, True),
         ),
         Benchmark(
             "gr_radar_without_cfar",

@@ -18,7 +18,11 @@ class OrderedFile(io.RawIOBase):
     """For h5py's oldest file format, with datasets that only grow along their first axis."""
 
     def __init__(self, path: Path) -> None:
-        self._descriptor = os.open(path, os.O_RDWR | os.O_CREAT | os.O_TRUNC, 0o666)
+        try:
+            self._descriptor = os.open(path, os.O_RDWR | os.O_CREAT | os.O_TRUNC, 0o666)
+        except OSError:
+            super().close()  # Or deletion would close a descriptor that there never was.
+            raise
         self._position = self._size = self._committed = 0
         self._head_bytes = 0
         """The file at its first commit, and so all the datasets' headers, with their lengths."""
