@@ -43,3 +43,12 @@ def test_three_people_are_three_objects_and_three_tracks():
     assert max(map(abs, outcome.snr_errors_db)) < 2
     assert sorted(map(list, outcome.ids)) == [[1], [2], [3]]
     assert outcome.tracks_made == 3
+
+
+if __name__ == "__main__":  # The ten seconds of docs/radar-results.md
+    walkers = [
+        person.Person(12, -1.3, -20, 15, seed=4),
+        person.Person(25, 1.3, -20, -5, seed=5),
+        person.Person(55, 1.1, 25, -25, crossing_mps=0.5, seed=6),
+    ]
+    print(judge(*walk(walkers, 145)))

@@ -199,6 +199,10 @@ void CoherentDetector::report_points(const Dwell& dwell, double noise, Findings&
         const auto unresolved =
             std::partition(d_unreported.begin(), d_unreported.end(), [&](const auto* other) {
                 const Separation apart = fit.separation(position, other->position());
+                if (is_tilt(apart,
+                            other->energy() / main.energy())) { // The budget left it unmerged
+                    return false;
+                }
                 const bool is_tangled =
                     std::min(main.own_share, other->own_share) < limits::tangled_share;
                 return std::max({std::abs(apart.delay), apart.doppler, apart.sine}) >=
@@ -265,9 +269,10 @@ void CoherentDetector::report_spread(const Dwell& dwell, Findings& findings)
                           peak_threshold(dwell.false_alarm_probability, 0, PeakSearch::many_cells),
                           dwell.observation.grid().blind_bins, d_parts);
         for (const Echo& part : d_parts) {
+            const double margin = &part == d_parts.data() ? 1 : limits::lesser_part_margin;
             if (!d_refinement.leftovers().cover_part(dwell.observation,
                                                      {0, part.delay, part.doppler, part.sine},
-                                                     part.energy_ratio * noise, index)) {
+                                                     part.energy_ratio * noise / margin, index)) {
                 append(part, findings);
             }
         }

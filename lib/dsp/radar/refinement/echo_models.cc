@@ -118,16 +118,16 @@ bool EchoModels::is_filtered(Observation& observation, const Component& main)
     const Position centre = main.position();
     MidBandTest test(observation.profile(centre), observation.autocorrelation(centre),
                      observation.grid().columns_per_cell);
-    bool is_tilt = false;
+    bool has_tilt = false;
     for (const Component& other : d_fit.components()) {
         if (&other == &main || is_ringing(main, other)) {
             test.restore(other.amplitude, other.position()[term::delay] - centre[term::delay]);
         }
-        is_tilt = is_tilt || (is_ringing(main, other) &&
-                              std::abs(d_fit.separation(centre, other.position()).delay) < 1 &&
-                              other.energy() < limits::tilt_share * main.energy());
+        has_tilt = has_tilt ||
+                   (is_ringing(main, other) && is_tilt(d_fit.separation(centre, other.position()),
+                                                       other.energy() / main.energy()));
     }
-    return is_tilt ||
+    return has_tilt ||
            test.energy_beyond_one_point() < needed_point_energy * observation.noise_power();
 }
 

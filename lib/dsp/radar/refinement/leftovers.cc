@@ -26,6 +26,11 @@ bool in_delay_line(const Separation& apart)
     return std::max(apart.doppler, apart.sine) < limits::in_line_cells;
 }
 
+bool is_tilt(const Separation& apart, double share)
+{
+    return in_delay_line(apart) && std::abs(apart.delay) < 1 && share < limits::tilt_share;
+}
+
 bool in_doppler_line(const Separation& apart)
 {
     return std::max(std::abs(apart.delay), apart.sine) < limits::in_line_cells;

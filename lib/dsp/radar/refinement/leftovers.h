@@ -48,6 +48,8 @@ private:
 
 /// In line along delay: at the same Doppler and angle.
 bool in_delay_line(const Separation& apart);
+/// Whether a point with this share of its neighbour's energy may be no more than a filter's tilt.
+bool is_tilt(const Separation& apart, double share);
 /// In line along Doppler: at the same delay and angle.
 bool in_doppler_line(const Separation& apart);
 

@@ -45,6 +45,9 @@ inline constexpr double spread_leftover_share = 3e-3;
 /// Parts that move alike can cancel in a body's series, while what they leave does not: it glints.
 /// So a body's leftovers are measured against its highest row within so many.
 inline constexpr ptrdiff_t glint_rows = 3;
+/// A body's series takes in its neighbours' leftovers whole, and a faint limb glints most. So all
+/// but its strongest part must pass their bound by this factor.
+inline constexpr double lesser_part_margin = 8;
 /// A free series is not believed if a peak with this share of its highest row is left beside it.
 inline constexpr double unexplained_spread_share = 0.05;
 /// Phase noise and drift spread less than this share of a steady echo evenly over all speeds.

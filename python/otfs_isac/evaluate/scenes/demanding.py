@@ -47,10 +47,12 @@ def _bodies(kind: str, *snrs_db: float) -> Callable[[Config, Random], dict[str, 
     return changes
 
 
-def _points(count: int, *snrs_db: float) -> Callable[[Config, Random], dict[str, Any]]:
+def _points(
+    count: int, least_db: float, most_db: float
+) -> Callable[[Config, Random], dict[str, Any]]:
     return lambda config, random: {
         "scene.targets": [
-            random_target(config, random, random.uniform(*snrs_db)) for _ in range(count)
+            random_target(config, random, random.uniform(least_db, most_db)) for _ in range(count)
         ]
     }
 
