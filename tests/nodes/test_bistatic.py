@@ -55,7 +55,7 @@ def assert_placed(found, point, time_s=0.01, site=SITE):
 def test_a_weak_walker_is_placed_from_a_start_in_mid_transmission(clock_ppm):
     config, site = configured({"radar.frames_per_dwell": 128}), replace(SITE, clock_ppm=clock_ppm)
     points = [WALKER, *furniture(np.random.default_rng(2))]
-    samples = scene(config, site, points, 132, first_frame=128_000 - 3, start_samples=5000.3)
+    samples = scene(config, site, points, 132, 2, first_frame=128_000 - 3, start_samples=5000.3)
     (report,) = BistaticRadar(config)(samples)
     assert (report["frame"], report["frames"], report["warnings"]) == (128_000, 128, [])
     assert report["sample"] == pytest.approx(3 * 8320 - 5000, abs=4)

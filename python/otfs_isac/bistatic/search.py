@@ -13,6 +13,8 @@ from ..config import Config
 
 # Scans of all departures in one receive beamwidth. The nearest pair then loses at most 0.2 dB.
 _WINDINGS_PER_BEAMWIDTH = 4
+# Fixed reflectors share a velocity, so what a fit leaves of one hides the next.
+_STATIC_WINDINGS_PER_BEAMWIDTH = 16
 _SAME_CELL = 0.5
 
 
@@ -21,11 +23,12 @@ def search_config(config: Config, beamformed: bool = False) -> Config:
     given = config.to_dict()
     tx = np.array([0.0] if beamformed else config.tx_positions_wavelengths)
     rx = np.array(config.rx_positions_wavelengths)
+    radar = {"remove_static": True} | given.get("radar", {})
+    windings = _WINDINGS_PER_BEAMWIDTH if radar["remove_static"] else _STATIC_WINDINGS_PER_BEAMWIDTH
     if np.ptp(tx) > 0 and np.ptp(rx) > 0:
         aperture = np.ptp(rx) * len(rx) / (len(rx) - 1)
-        tx *= _WINDINGS_PER_BEAMWIDTH * aperture / np.diff(np.unique(tx)).min()
+        tx *= windings * aperture / np.diff(np.unique(tx)).min()
     wavelength_m = config.waveform.wavelength_m
-    radar = {"remove_static": True} | given.get("radar", {})
     return Config.from_dict(
         {
             "waveform": given["waveform"] | {"mode": "search"},

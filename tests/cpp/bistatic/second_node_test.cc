@@ -1,11 +1,12 @@
 #include "dsp/bistatic/dwell_gatherer.h"
 #include "dsp/link/transmitter.h"
+#include "dsp/math/random.h"
 
 #include <gnuradio/otfs_isac/vector_path.h>
 
 #include <gtest/gtest.h>
 
-#include <random>
+#include <array>
 
 namespace gr::otfs_isac::dsp {
 namespace {
@@ -75,12 +76,12 @@ TEST(FrameSounder, SeparatesTheAntennasAndGivesEachPathsDelay)
 {
     const Waveform waveform = small_waveform();
     const size_t size = waveform.body_samples;
-    std::mt19937 random(1);
-    std::normal_distribution<float> normal;
+    Random random(1);
+    const auto tone = [&] { return cf32(std::polar(1.0, two_pi * random.uniform())); };
     std::vector<cf32> first(size), second(size), silent(size), received(size);
     for (size_t n = 0; n < size; ++n) {
-        first[n] = {normal(random), normal(random)};
-        second[n] = cf32(normal(random), normal(random)) + 0.5F * first[n];
+        first[n] = tone();
+        second[n] = tone() + 0.5F * first[n];
     }
     for (size_t n = 0; n < size; ++n) {
         received[n] = 2.0F * first[n] + cf32(0, 1) * second[(n + size - 1) % size];
