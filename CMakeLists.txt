@@ -24,6 +24,7 @@ endif()
 
 include(GNUInstallDirs)
 include(cmake/Dependencies.cmake)
+include(cmake/CompileByFolder.cmake)
 
 add_compile_options(-Wall -Wextra -fno-math-errno $<$<CXX_COMPILER_ID:GNU>:-fcx-limited-range>)
 if(OTFS_ISAC_WERROR)

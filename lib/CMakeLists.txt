@@ -11,6 +11,7 @@ target_link_libraries(otfs_isac_internals INTERFACE
 
 add_library(otfs_isac_objects OBJECT ${dsp_sources} ${block_sources})
 target_link_libraries(otfs_isac_objects PUBLIC otfs_isac_internals)
+compile_by_folder(otfs_isac_objects)
 
 # The shared library exports only what include/ declares. The bindings, the benchmarks and the
 # tests take the internal classes that they need from this archive.

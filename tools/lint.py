@@ -1,6 +1,8 @@
 """Runs the formatters, linters and type checker: `lint.py check|format [FILES or FOLDERS]`."""
 
+import json
 import os
+import re
 import subprocess
 import sys
 from concurrent.futures import ThreadPoolExecutor
@@ -48,6 +50,19 @@ def types_pass(files: list[Path]) -> bool:
     )
 
 
+def compilation_units(sources: list[Path]) -> list[Path]:
+    """Those that hold any of these sources. CMake joins a folder's sources into one."""
+
+    def parts(unit: Path) -> list[Path]:
+        joined = re.findall(r'^#include "(.+\.cc)"', unit.read_text(encoding="utf-8"), re.M)
+        return [unit, *map(Path, joined)]
+
+    commands = json.loads((BUILD / "compile_commands.json").read_text(encoding="utf-8"))
+    units = [Path(command["file"]) for command in commands]
+    homes = {part: unit for unit in units for part in parts(unit)}
+    return sorted({homes.get(source, source) for source in sources})
+
+
 def main(action: str, names: list[str]) -> int:
     files = find_files(names)
     python = [file for file in files if file.suffix in (".py", ".pyi")]
@@ -70,11 +85,9 @@ def main(action: str, names: list[str]) -> int:
             checks.append(pool.submit(passes, "ruff", "format", "--check", *python))
         if cxx:
             checks.append(pool.submit(passes, "clang-format", "--dry-run", "--Werror", *cxx))
-        checks += [
-            pool.submit(passes, "clang-tidy", "--quiet", "-p", BUILD, file)
-            for file in cxx
-            if file.suffix == ".cc"
-        ]
+        tidy = ("clang-tidy", "--quiet", "--config-file", ROOT / ".clang-tidy", "-p", BUILD)
+        sources = [file for file in cxx if file.suffix == ".cc"]
+        checks += [pool.submit(passes, *tidy, unit) for unit in compilation_units(sources)]
     failures = sum(not check.result() for check in checks)
     print(f"lint: {len(python)} Python and {len(cxx)} C++ files, {failures} checks failed")
     return 1 if failures else 0
