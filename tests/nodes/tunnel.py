@@ -32,7 +32,9 @@ def serve():
 
 
 def call(size):
-    pings = subprocess.check_output(["ping", "-n", "-A", "-W", "99", "-c", "5", ADDRESSES[1]])
+    # One at a time: once it has an answer, ping waits only two round trips for the last ones.
+    ping = ["ping", "-n", "-W", "99", "-c", "1", ADDRESSES[1]]
+    pings = b"".join(subprocess.check_output(ping) for _ in range(5))
     answered, start_s = pings.count(b"bytes from"), time.monotonic()
     with socket.create_connection((ADDRESSES[1], 5001)) as connection:
         connection.sendall(payload(size))

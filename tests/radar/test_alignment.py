@@ -161,7 +161,8 @@ def test_the_sink_records_a_jump_in_rx_time_as_a_gap(run_flowgraph, tmp_path):
     top, sink = gr.top_block(), otfs_isac.blocks.recording_sink(GIVEN, tmp_path / "rx", 1)
     top.connect(blocks.vector_source_c(samples, tags=[rx_time(0, 0), rx_time(1000, 1500)]), sink)
     run_flowgraph(top)
-    recording = otfs_isac.open_recording(tmp_path / "rx")
+    with pytest.warns(UserWarning, match="500 samples are missing"):
+        recording = otfs_isac.open_recording(tmp_path / "rx")
     assert recording.gaps == [(1000, 500)]
     assert np.array_equal(lose(recording.read(), 1000, 500)[0], samples)
 
