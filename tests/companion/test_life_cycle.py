@@ -200,13 +200,19 @@ def reliable(rig, _):
     rig.top.msg_connect(far, "pdus", near, "pdus")
     rig.top.msg_connect(far, "packets", end, "packets")
 
+    number = 0
+
     def echoes():
-        came = []
+        """Each number is sent once the last is back, so no backlog can pass for a live link."""
+        nonlocal number
+        came = set()
         with contextlib.suppress(BlockingIOError):
             while True:
-                came.append(program.recv(100) == b"ping")
-        program.sendto(b"ping", door)
-        return came
+                came.add(int(program.recv(100)))
+        is_back = number in came
+        number += is_back
+        program.sendto(b"%d" % number, door)
+        return [True] * is_back
 
     rig.probes["reliable"] = echoes
 
@@ -310,4 +316,5 @@ def test_a_rig_is_right_after_every_step_and_is_freed(application, build, tmp_pa
     # GNU Radio holds no reference to a Python block, so those keep themselves.
     kinds = [getattr(blocks, name) for name in RIGS[build].split()]
     kept = sum(isinstance(kind, type) and issubclass(kind, gr.basic_block) for kind in kinds)
+    kept += blocks.network_end in kinds  # The block inside it
     assert gr.basic_block_ncurrently_allocated() <= before + kept

@@ -11,7 +11,7 @@ from ..config import Config
 from ..link import Transmitter
 from ..link.reliable import ReliableLink, Transmission
 from ..support.errors import InputError
-from ..support.messages import to_pmt
+from ..support.messages import from_pdu, to_pdu, to_pmt
 from .python_block import PythonBlock
 
 _STATUS_PERIOD_S = 0.1
@@ -41,11 +41,11 @@ class _End(PythonBlock):
         return self._link.status()
 
     def _take_packet(self, message: Any) -> None:
-        self._link.send(_bytes_of(message))
+        self._link.send(from_pdu(message))
 
     def _take_pdu(self, message: Any) -> None:
-        for packet in self._link.receive(_bytes_of(message)):
-            self._deliver(_as_pdu(packet))
+        for packet in self._link.receive(from_pdu(message)):
+            self._deliver(to_pdu(packet))
 
     def _take_statistics(self, message: Any) -> None:
         # Converting the whole dictionary, with its paths, would cost more than all else here.
@@ -142,16 +142,5 @@ class reliable_pdu_link(_End):
         slots = int(time_s * self._pdus_per_s)
         for _ in range(min(slots - self._slots, _MOST_PDUS_A_TICK)):
             if sending := self._transmit(time_s):
-                self._publish_pdu(_as_pdu(sending.pdu))
+                self._publish_pdu(to_pdu(sending.pdu))
         self._slots = slots
-
-
-def _bytes_of(message: Any) -> bytes:
-    data = pmt.cdr(message) if pmt.is_pair(message) else message
-    if not pmt.is_u8vector(data):
-        raise InputError("it must be a PDU of bytes")
-    return bytes(pmt.u8vector_elements(data))
-
-
-def _as_pdu(data: bytes) -> Any:
-    return pmt.cons(pmt.make_dict(), pmt.init_u8vector(len(data), list(data)))

@@ -6,6 +6,8 @@ from typing import Any
 import numpy as np
 import pmt
 
+from .errors import InputError
+
 
 def to_pmt(value: Any) -> Any:
     """Dictionaries stay dictionaries, lists become PMT vectors, and None becomes PMT_NIL.
@@ -30,3 +32,14 @@ def to_pmt(value: Any) -> Any:
 def from_pmt(message: Any) -> Any:
     """The inverse of `to_pmt`."""
     return pmt.to_python(message)
+
+
+def from_pdu(message: Any) -> bytes:
+    data = pmt.cdr(message) if pmt.is_pair(message) else message
+    if not pmt.is_u8vector(data):
+        raise InputError("it must be a PDU of bytes")
+    return bytes(pmt.u8vector_elements(data))
+
+
+def to_pdu(data: bytes) -> Any:
+    return pmt.cons(pmt.make_dict(), pmt.init_u8vector(len(data), list(data)))
