@@ -78,7 +78,8 @@ set(CPACK_DEBIAN_PACKAGE_SECTION hamradio)
 set(CPACK_DEBIAN_PACKAGE_SHLIBDEPS ON)
 string(JOIN ", " CPACK_DEBIAN_PACKAGE_DEPENDS gnuradio
     "python3 (>= 3.${Python_VERSION_MINOR}~)" "python3 (<< 3.${next_python_minor})"
-    python3-click python3-h5py python3-matplotlib python3-numpy python3-pyqtgraph python3-rich python3-scipy python3-zmq)
+    python3-click python3-h5py python3-matplotlib python3-numpy python3-pyqtgraph python3-rich python3-scipy
+    python3-threadpoolctl python3-zmq)
 set(CPACK_DEBIAN_PACKAGE_RECOMMENDS gir1.2-gtk-3.0)
 set(CPACK_DEBIAN_PACKAGE_SUGGESTS "gnuradio-dev, gr-radar, python3-distributed")
 set(CPACK_DEBIAN_PACKAGE_CONTROL_EXTRA

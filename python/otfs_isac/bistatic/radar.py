@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
+from threadpoolctl import ThreadpoolController
 
 from ..bindings import bistatic as native
 from ..config import Config
@@ -52,6 +53,7 @@ class BistaticRadar:
         self._node, self._placer = Node(config, self._gatherer), Placer(config)
         self._reports: list[Report] = []
         self._sensed_dwells = 0
+        self._libraries = ThreadpoolController()
 
     def __call__(self, samples: ArrayLike) -> list[Report]:
         """The reports for a whole stream."""
@@ -115,6 +117,11 @@ class BistaticRadar:
         self._false_alarm_probability = probability
 
     def _sense(self, heard: list[native.HeardFrame]) -> None:
+        # The matrices are small, and BLAS's threads would spin on a core between them.
+        with self._libraries.limit(limits=1, user_api="blas"):
+            self._report(heard)
+
+    def _report(self, heard: list[native.HeardFrame]) -> None:
         sounding = sound(self._node, heard)
         if len(sounding.frames) < LEAST_DWELL_FRAMES:
             return

@@ -7,6 +7,7 @@ PYTHON_PACKAGES = {
     "numpy": "python3-numpy",
     "scipy": "python3-scipy",
     "h5py": "python3-h5py",
+    "threadpoolctl": "python3-threadpoolctl",
     "matplotlib": "python3-matplotlib",
     "rich": "python3-rich",
     "pyqtgraph": "python3-pyqtgraph",

@@ -106,11 +106,11 @@ def _receiver() -> Measurement:
 
 
 def _fft_seconds() -> float:
-    """In processor time and the least of several runs, as the receiver's is."""
+    """The least of several runs, in this thread's time: others must not lengthen the unit."""
     count = 200
     transforms = native.fftw_transforms(8192, count)
     with on_cores(1):
-        return min(timeit.repeat(transforms, timer=time.process_time, repeat=9, number=1)) / count
+        return min(timeit.repeat(transforms, timer=time.thread_time, repeat=9, number=1)) / count
 
 
 def _faded(tx: int, doppler_hz: float, frames: int) -> tuple[Config, NDArray[np.complex64]]:
