@@ -44,7 +44,10 @@ def test_the_calibration_flowgraph_writes_a_file(redraw_until, flowgraph, tmp_pa
 
 def test_the_recording_flowgraph_can_be_replayed(redraw_until, flowgraph, tmp_path, cli):
     top = flowgraph("usrp_record", simulate=1, folder=str(tmp_path / "run"))
-    redraw_until(lambda: top.usrp.health()["frames"] > 20)
+    # What the radio has given may not have reached the sinks, and stop() discards that.
+    files = [tmp_path / "run" / f"{name}.sigmf-data" for name in ("tx", "radar")]
+    least_bytes = 20 * 2 * 8 * top.config.waveform.frame_samples
+    redraw_until(lambda: all(f.exists() and f.stat().st_size > least_bytes for f in files))
     top.stop()
     top.wait()
     assert '"snr_db"' in cli("radar", "run").stdout

@@ -14,6 +14,7 @@ from ..support.messages import from_pdu, to_pdu
 from .python_block import PythonBlock
 
 _POLL_S = 0.05
+_BURST_BYTES = 1 << 22  # Linux grants up to net.core.rmem_max.
 _MOST_BYTES = 65535
 _TUN_MTU_BYTES = 1500
 _MOST_NAME_BYTES = 15  # Linux's limit
@@ -104,6 +105,7 @@ class _UdpEnd(PythonBlock):
 
 def _bound_socket(address: str, port: int) -> socket.socket:
     end = socket.socket(type=socket.SOCK_DGRAM)
+    end.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, _BURST_BYTES)
     try:
         end.bind((address, port))
     except OSError as error:
