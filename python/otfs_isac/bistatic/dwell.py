@@ -5,6 +5,7 @@ import math
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ..bindings import bistatic as native
 from ..config import Config
@@ -37,7 +38,9 @@ class Node:
         self.tx_array = LineArray(config.tx_positions_wavelengths)
         self.rx_array = LineArray(config.rx_positions_wavelengths)
         calibration = configured_calibration(config)
-        self.rx_gains = np.ravel(calibration.rx_gains) if calibration else np.ones(config.array.rx)
+        self.rx_gains: NDArray[Any] = (
+            np.ravel(calibration.rx_gains) if calibration else np.ones(config.array.rx)
+        )
 
 
 class Sounding(NamedTuple):
@@ -101,7 +104,8 @@ class Dwell:
 
     def _calibrate(self, direct: Complexes) -> None:
         node, settings = self._node, self._node.config.bistatic
-        self.rx_gains, self.tx_gains = node.rx_gains, np.ones(direct.shape[1])
+        self.rx_gains = node.rx_gains
+        self.tx_gains: NDArray[Any] = np.ones(direct.shape[1])
         if settings.calibrate_on_direct_path:
             left, _, right = np.linalg.svd(direct)
             arrival = node.rx_array.steering(math.sin(math.radians(settings.transmitter_angle_deg)))

@@ -63,7 +63,7 @@ class LineArray:
             shifts = (after - before)[is_peak] / (2 * (2 * middle - before - after)[is_peak])
             sines = self._sines[1:-1][is_peak] + shifts * (self._sines[1] - self._sines[0])
         return Bearing(
-            sorted(np.clip(sines, -1, 1).tolist(), key=abs),
+            sorted(map(float, np.clip(sines, -1, 1)), key=abs),
             1 / (2 * np.pi * float(self._positions.std()) * math.sqrt(2 * energy)),
             float(middle.max() / (len(gains) * (np.abs(gains) ** 2).sum())),
         )

@@ -77,7 +77,8 @@ def watch(config: Config, tx: NDArray[Any], heard: Iterable[NDArray[Any]]) -> It
     radar, samples = Radar(config), config.waveform.frame_samples
     context = radar.context_samples
     padded = np.pad(tx, ((0, 0), (context, context)), "wrap")
-    waiting, frame = np.zeros((config.array.rx, 0), np.complex64), 0
+    waiting: NDArray[Any] = np.zeros((config.array.rx, 0), np.complex64)
+    frame = 0
     for piece in heard:
         waiting = np.hstack([waiting, piece])
         while waiting.shape[1] >= samples:

@@ -51,7 +51,7 @@ def _hdf5(path: Path, counts: Counts) -> None:
 
 
 def _text(path: Path, counts: Counts) -> None:
-    rows = "".join(f"{i / 32768:.6f},{q / 32768:.6f}\n" for i, q in counts[:1000].tolist())
+    rows = "".join(f"{i / 32768:.6f},{q / 32768:.6f}\n" for i, q in counts[:1000])
     path.write_text("I,Q\n" + rows * (len(counts) // 1000))
 
 

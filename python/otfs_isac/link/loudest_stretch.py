@@ -15,7 +15,8 @@ class LoudestStretch:
     def __init__(self, frame_samples: int, limit: int) -> None:
         self._half = 2 * frame_samples
         self._wanted = limit if frame_samples <= _LONGEST_FRAME_SAMPLES else 0
-        self._recent = self._loudest = np.empty(0, np.complex64)
+        self._recent: NDArray[np.complex64] = np.empty(0, np.complex64)
+        self._loudest: NDArray[np.complex64] = np.empty(0, np.complex64)
         self._energy = -1.0
 
     @property

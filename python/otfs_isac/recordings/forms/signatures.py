@@ -5,6 +5,7 @@ import re
 import zlib
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ..datatypes import Datatype
 from ..sniff import busiest_probe
@@ -142,7 +143,7 @@ def opening_stands_out(blob: Blob, datatype: Datatype) -> bool:
         return bool(first > 4 * max(rest) > 0)
 
 
-def _magnitudes(raw: bytes, datatype: Datatype) -> "np.ndarray[tuple[int], np.dtype[np.float64]]":
+def _magnitudes(raw: bytes, datatype: Datatype) -> NDArray[np.float64]:
     whole = len(raw) // datatype.component_bytes
     values = np.frombuffer(raw, datatype.component_dtype, whole).astype(np.float64)
     return np.abs(values - (datatype.kind == "u") * 2.0 ** (8 * datatype.component_bytes - 1))

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 from itertools import pairwise
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ....support.errors import InputError
 from ...request import DECIMAL_MARKS, RecordingRequest
@@ -212,7 +213,7 @@ def _ambiguous(source: str, example: str, doubt: str, request: RecordingRequest)
     )
 
 
-def _is_axis(values: "np.ndarray[tuple[int], np.dtype[np.complex128]]", name: str) -> bool:
+def _is_axis(values: NDArray[np.complex128], name: str) -> bool:
     """Times or indices. Times that were rounded repeat, and then only their name tells."""
     steps = np.diff(values.real)
     if _words(name) & _AXIS_WORDS and not _words(name) & (_I_WORDS | _Q_WORDS):
@@ -220,7 +221,7 @@ def _is_axis(values: "np.ndarray[tuple[int], np.dtype[np.complex128]]", name: st
     return len(steps) >= _ROWS_IN_A_RUN and bool(np.all(steps > 0) and not values.imag.any())
 
 
-def _even_step(values: "np.ndarray[tuple[int], np.dtype[np.complex128]]") -> float | None:
+def _even_step(values: NDArray[np.complex128]) -> float | None:
     steps = np.diff(values.real)
     step = float(np.median(steps)) if len(steps) else 0.0
     return step if step and np.mean(np.abs(steps - step) < step / 4) > 0.9 else None
