@@ -1,5 +1,6 @@
 #include "dsp/radar/refinement/coherent_detector.h"
 
+#include "dsp/radar/refinement/bodies/body_search.h"
 #include "dsp/radar/refinement/delay_taps.h"
 #include "dsp/radar/refinement/limits.h"
 #include "dsp/radar/refinement/residuals/spread_echoes.h"
@@ -11,6 +12,8 @@ namespace gr::otfs_isac::dsp {
 namespace {
 
 constexpr int max_surveys = 3;
+// Each finds the bodies that those before it hid, and one more may be needed for errors.
+constexpr int max_body_surveys = 4;
 // A fit does not explain its place if a peak with this share of its energy is left beside it.
 constexpr double unexplained_share = 0.01;
 
@@ -49,26 +52,39 @@ void CoherentDetector::detect(const Dwell& dwell, Findings& findings)
     findings.interfered = d_refinement.is_interfered(dwell);
 
     SpreadEchoes* spread = observation.spread_echoes();
-    const bool subtracted =
-        !d_refinement.fit().components().empty() || (spread != nullptr && spread->size() > 0);
+    const bool has_bodies = spread != nullptr && spread->size() > 0;
+    const bool subtracted = has_bodies || !d_refinement.fit().components().empty();
     bool stale = put_back_crowded(dwell, ended) || (observation.is_sounded() ? subtracted : !ended);
-    for (int survey = 1; stale; ++survey) {
-        left = &d_first_stage.detect(dwell);
-        const auto is_leftover = [&](const FirstStage::Peak& peak) {
-            return d_refinement.leftovers().cover_in_survey(observation, peak.position,
-                                                            peak.energy);
-        };
-        left->erase(std::remove_if(left->begin(), left->end(), is_leftover), left->end());
-        stale = survey < max_surveys && put_back_unexplained(dwell, *left);
+    if (has_bodies) {
+        put_back_disturbed(dwell);
+        spread->clear();
+    }
+    for (int count = 1; stale; ++count) {
+        left = &survey(dwell);
+        stale = count < max_surveys && put_back_unexplained(*left);
     }
 
     report_points(dwell, noise, findings);
-    report_spread(dwell, findings);
+    if (has_bodies) {
+        fit_bodies(dwell, *left, findings);
+    }
     if (left != nullptr) {
         report_left(*left, noise, findings);
     }
     findings.map = d_map.data();
     findings.grid = observation.grid();
+}
+
+// The first stage on the residual, without what the points may have left.
+CoherentDetector::Peaks& CoherentDetector::survey(const Dwell& dwell)
+{
+    Peaks& left = d_first_stage.detect(dwell);
+    const auto is_leftover = [&](const FirstStage::Peak& peak) {
+        return d_refinement.leftovers().cover_in_survey(dwell.observation, peak.position,
+                                                        peak.energy);
+    };
+    left.erase(std::remove_if(left.begin(), left.end(), is_leftover), left.end());
+    return left;
 }
 
 bool CoherentDetector::are_neighbours(const Position& one, const Position& other)
@@ -120,7 +136,7 @@ bool CoherentDetector::put_back_crowded(const Dwell& dwell, bool ended)
     return put_back_doubted();
 }
 
-bool CoherentDetector::put_back_unexplained(const Dwell& dwell, const Peaks& left)
+bool CoherentDetector::put_back_unexplained(const Peaks& left)
 {
     EchoFit& fit = d_refinement.fit();
     // An echo may also be no more than a sidelobe of what is left.
@@ -137,23 +153,19 @@ bool CoherentDetector::put_back_unexplained(const Dwell& dwell, const Peaks& lef
                 return is_doubted(component.position(), component.energy(), peak);
             }));
     }
-    bool changed = put_back_doubted();
-    SpreadEchoes* spread = dwell.observation.spread_echoes();
-    for (size_t index = spread != nullptr ? spread->size() : 0; index-- > 0;) {
-        if (std::any_of(left.begin(), left.end(), [&](const FirstStage::Peak& peak) {
-                Position position = spread->position(index);
-                position[term::doppler] = peak.position[term::doppler];
-                const double energy = spread->energy(index, position[term::doppler]);
-                return are_neighbours(position, peak.position) && energy > peak.energy &&
-                       peak.energy > limits::unexplained_spread_share *
-                                         spread->energy(index, position[term::doppler],
-                                                        ptrdiff_t(limits::line_cells));
-            })) {
-            spread->remove(index);
-            changed = true;
-        }
+    return put_back_doubted();
+}
+
+// A body also gives points, and they leave more than a true one does.
+void CoherentDetector::put_back_disturbed(const Dwell& dwell)
+{
+    const double threshold = d_refinement.ratio() * dwell.observation.noise_power();
+    d_doubted.clear();
+    for (const Component& component : d_refinement.fit().components()) {
+        d_doubted.push_back(d_refinement.disturbance(dwell, component) >
+                            std::max(threshold, limits::point_leftover_share * component.energy()));
     }
-    return changed;
+    put_back_doubted();
 }
 
 // Neighbours were fitted together, so they go together.
@@ -259,20 +271,27 @@ void CoherentDetector::report_taps(const Dwell& dwell, const Component& main, Ec
     }
 }
 
-void CoherentDetector::report_spread(const Dwell& dwell, Findings& findings)
+// `left` is the first stage's own list, so each survey renews it.
+void CoherentDetector::fit_bodies(const Dwell& dwell, Peaks& left, Findings& findings)
 {
-    SpreadEchoes* spread = dwell.observation.spread_echoes();
+    WorkBudget& budget = d_refinement.budget();
+    budget.top_up(limits::body_work_share);
+    BodySearch& bodies = *dwell.observation.start_bodies(
+        d_refinement.leftovers().spread_error_share(), d_refinement.ratio());
+    for (int count = 0; bodies.take(left, budget, count < max_body_surveys); ++count) {
+        survey(dwell);
+    }
+    findings.budget_hit = findings.budget_hit || !left.empty();
+
     const double noise = dwell.observation.noise_power();
-    for (size_t index = 0; spread != nullptr && index < spread->size(); ++index) {
+    const double ratio = peak_threshold(dwell.false_alarm_probability, 0, PeakSearch::many_cells);
+    for (size_t index = 0; index < bodies.size(); ++index) {
         d_parts.clear();
-        spread->add_parts(index,
-                          peak_threshold(dwell.false_alarm_probability, 0, PeakSearch::many_cells),
-                          dwell.observation.grid().blind_bins, d_parts);
+        bodies.append_parts(index, ratio, dwell.observation.grid().blind_bins, d_parts);
         for (const Echo& part : d_parts) {
-            const double margin = &part == d_parts.data() ? 1 : limits::lesser_part_margin;
-            if (!d_refinement.leftovers().cover_part(dwell.observation,
-                                                     {0, part.delay, part.doppler, part.sine},
-                                                     part.energy_ratio * noise / margin, index)) {
+            if (!d_refinement.leftovers().cover_in_survey(dwell.observation,
+                                                          {0, part.delay, part.doppler, part.sine},
+                                                          part.energy_ratio * noise)) {
                 append(part, findings);
             }
         }

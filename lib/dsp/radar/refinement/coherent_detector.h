@@ -24,15 +24,17 @@ public:
 private:
     using Peaks = std::vector<FirstStage::Peak>;
 
+    Peaks& survey(const Dwell& dwell);
     bool are_neighbours(const Position& one, const Position& other);
     bool is_cancelled(const Dwell& dwell, const Component& component);
     bool put_back_crowded(const Dwell& dwell, bool ended);
-    bool put_back_unexplained(const Dwell& dwell, const Peaks& left);
+    bool put_back_unexplained(const Peaks& left);
+    void put_back_disturbed(const Dwell& dwell);
     bool put_back_doubted();
     void report_points(const Dwell& dwell, double noise, Findings& findings);
     void report_taps(const Dwell& dwell, const Component& main, Echo whole,
                      Findings& findings) const;
-    void report_spread(const Dwell& dwell, Findings& findings);
+    void fit_bodies(const Dwell& dwell, Peaks& left, Findings& findings);
     void report_left(const Peaks& left, double noise, Findings& findings);
 
     FirstStage d_first_stage;

@@ -45,15 +45,14 @@ inline constexpr double spread_leftover_share = 3e-3;
 /// Parts that move alike can cancel in a body's series, while what they leave does not: it glints.
 /// So a body's leftovers are measured against its highest row within so many.
 inline constexpr ptrdiff_t glint_rows = 3;
-/// A body's series takes in its neighbours' leftovers whole, and a faint limb glints most. So all
-/// but its strongest part must pass their bound by this factor.
-inline constexpr double lesser_part_margin = 8;
-/// A free series is not believed if a peak with this share of its highest row is left beside it.
-inline constexpr double unexplained_spread_share = 0.05;
+/// An oscillator's sidebands are as high as this share of a body's strongest part.
+inline constexpr double faintest_part_share = 1e-4;
 /// Phase noise and drift spread less than this share of a steady echo evenly over all speeds.
 inline constexpr double modulated_share = 0.01;
 /// The root mean square distance of a body's moving parts from its middle.
 inline constexpr double body_radius_m = 0.3;
+/// Where that is more than this, the radar resolves the parts, and they are bodies of their own.
+inline constexpr double widest_body_cells = 0.3;
 
 /// What a point leaves of a part that lies so many cells from it: (pi x)^2 / 3.
 inline double offset_share(double cells) { return std::min(3.29 * cells * cells, 1.0); }
@@ -64,6 +63,8 @@ inline double skirt(double cells) { return 0.5 / std::max(0.5, cells * cells); }
 
 /// A dwell's refinement may cost this many times its correlations.
 inline constexpr double dwell_work_share = 2;
+/// Bodies are fitted last, and get this share of that even if the points have used it up.
+inline constexpr double body_work_share = 0.5;
 /// A frame's may cost this many times a scene of five targets.
 inline constexpr double frame_work_share = 4;
 /// Short dwells get enough steps for a few dozen echoes, whatever their correlations cost.

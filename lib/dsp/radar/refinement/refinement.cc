@@ -38,7 +38,7 @@ bool Refinement::run(const Dwell& dwell, std::vector<float>* first_map)
     d_search.aim(dwell.array);
     d_fit.start(observation, dwell.array);
     d_ratio = d_search.threshold(dwell.false_alarm_probability);
-    d_leftovers.start(observation, dwell.array, d_ratio);
+    d_leftovers.start(observation, dwell.array);
     d_left_peaks = false;
     bool again = true;
     for (int round = 0; again && round < max_rounds && (round == 0 || d_budget.affords_search());

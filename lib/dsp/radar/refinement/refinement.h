@@ -22,6 +22,9 @@ public:
     bool run(const Dwell& dwell, std::vector<float>* first_map);
 
     bool budget_hit() const { return d_budget_hit; }
+    WorkBudget& budget() { return d_budget; }
+    /// The threshold over a floor that is known exactly.
+    double ratio() const { return d_ratio; }
     EchoFit& fit() { return d_fit; }
     Leftovers& leftovers() { return d_leftovers; }
     /// The noise power, or what else disturbs a component if that is clearly more.

@@ -162,10 +162,9 @@ cf32* DwellTaper::taper_time(const cf32* in, size_t width)
     return d_values.data();
 }
 
-const cf32* DwellTaper::apply(const DopplerCube& cube)
+void DwellTaper::taper_frequency(cf32* values)
 {
     const size_t lags = d_layout.lags;
-    cf32* values = taper_time(cube.row(0), d_layout.block_values());
     const auto first_row = size_t(d_layout.grid.first_bin - d_layout.first_bin());
     d_pool.for_each(d_layout.grid.rows, [&](size_t row, size_t worker) {
         cf32* line = d_lines[worker].data();
@@ -178,7 +177,6 @@ const cf32* DwellTaper::apply(const DopplerCube& cube)
             std::copy_n(line, lags, own);
         }
     });
-    return values;
 }
 
 double DwellTaper::kept_share(double bin)

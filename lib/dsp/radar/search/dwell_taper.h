@@ -19,8 +19,10 @@ public:
     /// Once a dwell, when the cube has been filled.
     void start(const DopplerCube& cube, const Illumination& illumination);
 
-    /// The whole cube, tapered on both axes. Valid until the next call.
-    const cf32* apply(const DopplerCube& cube);
+    /// The whole cube, tapered in time. Valid until the next call.
+    cf32* apply(const DopplerCube& cube) { return taper_time(cube.row(0), d_layout.block_values()); }
+    /// Tapers the searched rows of such a cube in frequency as well.
+    void taper_frequency(cf32* values);
     /// One series over the rows, tapered in time. Valid until the next call.
     const cf32* apply(const cf32* series) { return taper_time(series, 1); }
 

@@ -14,6 +14,7 @@ public:
         double place = 0; ///< In steps of the line
         double peak = 0;
         double energy = 0; ///< The sum of the powers that lie nearest to it, less the floor
+        double centre = 0; ///< Their mean place
     };
 
     /// `sidelobe(steps)` bounds a peak's amplitude so far from it, relative to the peak's own.
@@ -48,8 +49,9 @@ public:
                 return std::abs(one.place - double(at)) < std::abs(other.place - double(at));
             };
             if (powers[at] > 3 * floor) { // Which 95% of the noise is under
-                std::min_element(d_lobes.data(), d_lobes.data() + d_count, nearer)->energy +=
-                    powers[at] - floor;
+                Lobe& lobe = *std::min_element(d_lobes.data(), d_lobes.data() + d_count, nearer);
+                lobe.energy += powers[at] - floor;
+                lobe.centre += (double(at) - lobe.centre) * (powers[at] - floor) / lobe.energy;
             }
         }
     }

@@ -2,7 +2,7 @@
 
 #include "dsp/radar/refinement/residuals/echo_shapes.h"
 #include "dsp/radar/refinement/residuals/signature_space.h"
-#include "dsp/radar/refinement/residuals/untouched_memory.h"
+#include "dsp/radar/model/untouched_memory.h"
 
 namespace gr::otfs_isac::dsp {
 

@@ -24,7 +24,8 @@ DwellObservation::DwellObservation(const RadarSettings& settings, size_t slots, 
       d_cube(d_layout, pool), d_taper(d_layout, pool), d_shapes(d_layout, d_sounder.illumination()),
       d_space(d_layout, d_cube), d_echoes(d_layout, d_sounder.illumination(), d_sounder.slow_time(),
                                           d_shapes, d_space, slots + 1),
-      d_spread(d_layout, settings, d_shapes, d_space, d_taper), d_probe(slots),
+      d_spread(d_layout, settings, d_shapes, d_space, d_taper),
+ d_bodies(d_layout, settings, d_sounder.illumination(), d_taper), d_probe(slots),
       d_cubes({d_layout.grid, d_layout.tx, d_layout.rx}), d_tapered(d_cubes.latest()),
       d_tapered_values(d_layout.grid.cells() * d_layout.pairs()), d_kernel(d_layout.rows)
 {
@@ -39,6 +40,8 @@ const cf64* DwellObservation::close()
 
 void DwellObservation::prepare(const ArrayModel& array)
 {
+    d_array = &array;
+    d_has_bodies = false;
     d_sounder.sound(array);
     const Illumination& illumination = d_sounder.illumination();
     const SlowTime& slow_time = d_sounder.slow_time();
@@ -79,9 +82,22 @@ const CorrelationCube& DwellObservation::correlate()
     return d_cubes.latest();
 }
 
+BodySearch* DwellObservation::start_bodies(double error_share, double ratio)
+{
+    d_spread.clear();
+    d_has_bodies = true;
+    d_bodies.start(*d_array,
+                   {d_taper.apply(d_space.residual()), noise_power(),
+                    d_removes_static ? d_sounder.static_responses() : nullptr, d_space.size() > 0},
+                   error_share, ratio);
+    return &d_bodies;
+}
+
 Observation::Survey DwellObservation::survey()
 {
-    d_cube.crop(d_taper.apply(d_space.residual()), 1, d_tapered_values.data());
+    cf32* values = d_has_bodies ? d_bodies.residual() : d_taper.apply(d_space.residual());
+    d_taper.taper_frequency(values);
+    d_cube.crop(values, 1, d_tapered_values.data());
     return {d_tapered, d_taper.gain()};
 }
 
@@ -104,7 +120,7 @@ Workload DwellObservation::workload() const
     const double step = 12 * cube + 200 * blocks + 1e5;
     const double search = double(d_layout.grid.cells()) * (8 * tx * rx + 100) + cube;
     return {search / step,
-            std::max(limits::dwell_work_share * correlating / step, limits::least_steps)};
+            std::max(limits::dwell_work_share * correlating / step, limits::least_steps), 0, step};
 }
 
 Profile DwellObservation::profile(const Position& position)

@@ -1,6 +1,7 @@
 #pragma once
 
 #include "dsp/radar/model/cube_store.h"
+#include "dsp/radar/refinement/bodies/body_search.h"
 #include "dsp/radar/refinement/residuals/dwell_echoes.h"
 #include "dsp/radar/refinement/residuals/spread_echoes.h"
 #include "dsp/radar/sounding/channel_sounder.h"
@@ -38,6 +39,7 @@ public:
     double survey_sidelobe(double delay, double doppler) const override;
     Workload workload() const override;
     SpreadEchoes* spread_echoes() override { return &d_spread; }
+    BodySearch* start_bodies(double error_share, double ratio) override;
 
     size_t terms() const override { return term::count; }
     Position climb(Position position) override;
@@ -69,6 +71,9 @@ private:
     SignatureSpace d_space;
     DwellEchoes d_echoes;
     SpreadEchoes d_spread;
+    BodySearch d_bodies;
+    bool d_has_bodies = false;
+    const ArrayModel* d_array = nullptr;
     size_t d_probe; ///< The slot for looking around
     CubeStore d_cubes;
     CorrelationCube d_tapered;

@@ -5,7 +5,7 @@
 #include "dsp/radar/map/glrt_map.h"
 #include "dsp/radar/model/cube_store.h"
 #include "dsp/radar/model/observation.h"
-#include "dsp/radar/refinement/residuals/untouched_memory.h"
+#include "dsp/radar/model/untouched_memory.h"
 
 namespace gr::otfs_isac::dsp {
 

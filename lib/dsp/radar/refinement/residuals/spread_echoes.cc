@@ -11,9 +11,9 @@ namespace gr::otfs_isac::dsp {
 SpreadEchoes::SpreadEchoes(const DwellLayout& layout, const RadarSettings& settings,
                            EchoShapes& shapes, SignatureSpace& space, DwellTaper& taper)
     : d_layout(layout), d_range_per_sample_m(settings.range_per_sample_m()), d_shapes(shapes),
-      d_space(space), d_taper(taper), d_over_lags(2 * layout.lags), d_body_lags(2 * layout.lags),
+      d_space(space), d_taper(taper), d_over_lags(2 * layout.lags),
       d_over_pairs(2 * layout.pairs()), d_signatures(3 * layout.block_values()),
-      d_series(layout.rows), d_powers(layout.rows), d_sorted(layout.rows),
+      d_series(layout.rows),
       d_row_weights(layout.rows)
 {
     d_echoes.reserve(SignatureSpace::capacity);
@@ -25,7 +25,6 @@ void SpreadEchoes::start(const ArrayModel& array, const Illumination& illuminati
     d_array = &array;
     d_illumination = &illumination;
     d_noise = noise_power;
-    d_static_responses = static_responses;
     d_echoes.clear();
     d_gains =
         static_responses != nullptr && gain_varies(static_responses) ? illumination.patterns() : 0;
@@ -127,6 +126,13 @@ void SpreadEchoes::remove(size_t index)
 {
     d_space.remove(d_gains + index);
     d_echoes.erase(d_echoes.begin() + ptrdiff_t(index));
+}
+
+void SpreadEchoes::clear()
+{
+    while (size() > 0) {
+        remove(size() - 1);
+    }
 }
 
 double SpreadEchoes::step()
@@ -251,112 +257,6 @@ double SpreadEchoes::leftover_share(size_t index) const
 double SpreadEchoes::extent_cells() const
 {
     return limits::body_radius_m / (d_illumination->cell_samples() * d_range_per_sample_m);
-}
-
-// Its limbs through the channels' ripple, and their curvature in delay.
-double SpreadEchoes::second_order_share(size_t index) const
-{
-    return leftover_share(index) *
-           (limits::offset_share(extent_cells()) + limits::spread_leftover_share);
-}
-
-double SpreadEchoes::foreign_energy(size_t index, const Position& place, double ratio)
-{
-    const size_t lags = d_layout.lags;
-    const DopplerCube& cube = d_space.residual();
-    make_signatures(place);
-    d_shapes.over_lags(position(index)[term::delay], nullptr, 2, nullptr, d_body_lags.data());
-    cf32* shape = d_over_lags.data();
-    const double whole = vectors::energy(shape, lags);
-    for (const cf32* own : {d_body_lags.data(), &d_body_lags[lags]}) {
-        vectors::add_scaled(
-            own, cf32(-vectors::dot(own, shape, lags) / vectors::dot(own, own, lags)), shape, lags);
-    }
-    const double kept = vectors::energy(shape, lags);
-    if (!(kept > limits::least_own_share * whole)) {
-        return 0;
-    }
-    const double scale = std::sqrt(d_array->echo_energy(place[term::sine]) / (kept * whole)) /
-                         vectors::energy(d_over_pairs.data(), d_layout.pairs());
-    const auto [first, end] = rows_near(place[term::doppler], limits::glint_rows);
-    double energy = 0;
-    cf64 shared = 0;
-    for (size_t row = first; row < end; ++row) {
-        cf64 value = 0;
-        for (size_t pair = 0; pair < d_layout.pairs(); ++pair) {
-            value += scale * std::conj(cf64(d_over_pairs[pair])) *
-                     vectors::dot(shape, cube.row(row) + pair * lags, lags);
-        }
-        energy += std::norm(value) - d_noise;
-        shared += std::conj(cf64(series(index)[row])) * value;
-    }
-    return energy - std::norm(shared) / vectors::level(series(index) + first, end - first).energy -
-           ratio * d_noise;
-}
-
-// At the echo's delay, from any direction.
-double SpreadEchoes::static_energy(const Position& position)
-{
-    if (d_static_responses == nullptr) {
-        return 0;
-    }
-    const size_t lags = d_layout.lags;
-    make_signatures(position);
-    double energy = 0;
-    for (size_t pair = 0; pair < d_layout.pairs(); ++pair) {
-        energy +=
-            std::norm(vectors::dot(d_over_lags.data(), d_static_responses + pair * lags, lags));
-    }
-    return energy * d_array->echo_energy(position[term::sine]) /
-           (vectors::energy(d_over_lags.data(), lags) *
-            vectors::dot(d_signatures.data(), d_signatures.data(), d_layout.block_values()).real());
-}
-
-void SpreadEchoes::add_parts(size_t index, double ratio, double blind_bins,
-                             std::vector<Echo>& parts)
-{
-    d_space.residual();
-    const Spread& echo = d_echoes[index];
-    const cf32* tapered = d_taper.apply(series(index));
-    const double unit = d_array->echo_energy(echo.position[term::sine]);
-    const size_t count = d_layout.rows - 2 * DwellTaper::edge_rows;
-    for (size_t row = 0; row < count; ++row) {
-        d_powers[row] = d_sorted[row] =
-            float(unit * std::norm(tapered[DwellTaper::edge_rows + row]));
-    }
-    // The echo may fill most of the line, so its floor is told by the lowest quarter. A floor
-    // too high to be the modulation of a steady echo is the echo itself, as a rotor's is.
-    const auto quartile = d_sorted.begin() + ptrdiff_t(count / 4);
-    std::nth_element(d_sorted.begin(), quartile, d_sorted.begin() + ptrdiff_t(count));
-    const double level = *quartile / -std::log(0.75);
-    const double steady = static_energy(echo.position) +
-                          *std::max_element(quartile, d_sorted.begin() + ptrdiff_t(count));
-    const bool is_modulation = level * double(count) < limits::modulated_share * steady;
-    const double noise = d_noise / d_space.own_share(d_gains + index);
-    const double floor = is_modulation || level < ratio * noise ? std::max(noise, level) : noise;
-    const Lobes lobes(d_powers.data(), count, floor, ratio * floor,
-                      [&](double rows) { return d_taper.doppler_sidelobe(rows); });
-    for (const Lobes::Lobe& lobe : lobes) {
-        const double bin =
-            lobe.place + double(d_layout.first_bin() + ptrdiff_t(DwellTaper::edge_rows));
-        // The lobe's width beyond a point's, as the deviation of a Gaussian, and the noise's share.
-        const double width = lobe.energy / lobe.peak;
-        const double variance =
-            std::max(width * width - std::pow(taper::noise_cells, 2), 0.0) / two_pi +
-            floor / lobe.peak;
-        // As in the first stage: what static removal took of the strongest part.
-        const double taken = taper::envelope((lobes.begin()->place + bin - lobe.place) / 2);
-        const bool is_lump =
-            std::abs(bin) < 2 * blind_bins && lobe.peak < taken * taken * lobes.begin()->peak;
-        if (!is_lump && parts.size() < parts.capacity()) {
-            parts.push_back({echo.position[term::delay], bin / d_layout.dwell_samples,
-                             echo.position[term::sine],
-                             lobe.energy / d_taper.kept_share(bin) / d_noise,
-                             std::sqrt(echo.variance[term::delay]),
-                             std::sqrt(variance) / d_layout.dwell_samples,
-                             std::sqrt(echo.variance[term::sine])});
-        }
-    }
 }
 
 } // namespace gr::otfs_isac::dsp

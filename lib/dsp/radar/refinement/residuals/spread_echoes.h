@@ -31,7 +31,8 @@ public:
     double energy_beyond(const Position& position, size_t tones);
     /// False if there is no room, or if the beam changed within the dwell.
     bool add(const Position& position);
-    void remove(size_t index);
+    /// Puts them all back.
+    void clear();
     /// One step of every place. Removes an echo that has run into another. Returns the energy by
     /// which the step is expected to lower the residual.
     double step();
@@ -40,15 +41,6 @@ public:
     double energy(size_t index, double doppler, ptrdiff_t reach = 1);
     /// The share of it that a body leaves in the residual, by not being a point in space.
     double leftover_share(size_t index) const;
-    /// The residual's energy near a position that the echo cannot have left there, beyond
-    /// `ratio` times the noise. To first order a body leaves its own shape in delay and that
-    /// shape's slope, from any direction, and a filter's ringing has the body's own series. So
-    /// those are projected out.
-    double foreign_energy(size_t index, const Position& position, double ratio);
-    /// The share of the echo's energy that it may leave even so.
-    double second_order_share(size_t index) const;
-    /// Appends the echo's peaks that reach `ratio` times their floor, while there is room.
-    void add_parts(size_t index, double ratio, double blind_bins, std::vector<Echo>& parts);
 
 private:
     struct Spread {
@@ -57,12 +49,12 @@ private:
     };
 
     const cf32* series(size_t index) const { return d_space.series(d_gains + index); }
+    void remove(size_t index);
     bool gain_varies(const cf32* static_responses);
     void make_signatures(const Position& position);
     /// The first, and one past the last.
     std::pair<size_t, size_t> rows_near(double doppler, ptrdiff_t reach) const;
     double extent_cells() const;
-    double static_energy(const Position& position);
     double step_one(size_t index);
     void weigh_rows(size_t index);
 
@@ -74,17 +66,13 @@ private:
     const ArrayModel* d_array = nullptr;
     const Illumination* d_illumination = nullptr;
     double d_noise = 0;
-    const cf32* d_static_responses = nullptr;
     size_t d_gains = 0; ///< The space's first signatures, which are the static returns'
     std::vector<Spread> d_echoes;
 
     AlignedVector<cf32> d_over_lags;
-    AlignedVector<cf32> d_body_lags;
     std::vector<cf32> d_over_pairs;
     AlignedVector<cf32> d_signatures; ///< The signature, and its slopes in delay and in the sine
     AlignedVector<cf32> d_series;
-    std::vector<float> d_powers; ///< [row], as are the next two
-    std::vector<float> d_sorted;
     std::vector<float> d_row_weights;
 };
 

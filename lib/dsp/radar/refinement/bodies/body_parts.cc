@@ -1,0 +1,106 @@
+#include "dsp/radar/refinement/bodies/body_parts.h"
+
+#include "dsp/radar/refinement/limits.h"
+#include "dsp/radar/search/lobes.h"
+#include "dsp/radar/search/taper.h"
+
+namespace gr::otfs_isac::dsp {
+
+BodyParts::BodyParts(const DwellLayout& layout, BodyFit& fit, const ChannelErrors& errors, DwellTaper& taper)
+    : d_layout(layout), d_fit(fit), d_errors(errors), d_taper(taper), d_own(layout.rows), d_significance(layout.rows), d_powers(layout.rows),
+      d_sorted(layout.rows)
+{
+}
+
+double BodyParts::significance(const Body& body)
+{
+    const BodyBasis& basis = d_fit.basis();
+    const double delay = body.position[term::delay];
+    const double peak_power = body.peak_power();
+    std::transform(body.rows.begin(), body.rows.end(), d_own.begin(),
+                   [](const Body::Row& row) { return row.amount; });
+    for (size_t index = 0; index < d_fit.size(); ++index) {
+        const Body& other = d_fit[index];
+        if (!(other.peak_power() > peak_power)) {
+            continue;
+        }
+        cf64 shared = 0;
+        double weighed = 0;
+        double plain = 0;
+        for (size_t row = 0; row < d_own.size(); ++row) {
+            const cf64 series = other.rows[row].mean;
+            shared += std::conj(series) * d_own[row] / body.rows[row].variance;
+            weighed += std::norm(series) / body.rows[row].variance;
+            plain += std::norm(series) / basis.noise(row);
+        }
+        // An error is magnified as the noise is.
+        const double most = d_errors.copied_share(other, delay) * plain / weighed;
+        cf64 copy = shared / weighed;
+        copy *= std::norm(copy) > most ? std::sqrt(most / std::norm(copy)) : 1;
+        for (size_t row = 0; row < d_own.size(); ++row) {
+            d_own[row] -= copy * other.rows[row].mean;
+        }
+    }
+    for (size_t row = 0; row < d_own.size(); ++row) {
+        const Body::Row& fitted = body.rows[row];
+        const double undisputed = fitted.power > 0 ? d_fit.undisputed_surprise(body, row) : 0;
+        d_significance[row] = std::min(std::norm(d_own[row]) / fitted.variance, undisputed) -
+                              d_errors.from_extents(row, delay, &body) / basis.noise(row);
+    }
+    return *std::max_element(d_significance.begin(), d_significance.end());
+}
+
+// The body may fill most of the line, so its floor is told by the lowest quarter. A floor too high
+// to be the modulation of a steady echo is the body itself, as a rotor's is.
+double BodyParts::floor(double ratio, double static_power)
+{
+    const auto first = d_sorted.begin() + DwellTaper::edge_rows;
+    const auto end = d_sorted.end() - DwellTaper::edge_rows;
+    const auto quartile = first + (end - first) / 4;
+    d_sorted = d_powers;
+    std::nth_element(first, quartile, end);
+    const double level = *quartile / -std::log(0.75);
+    const double steady = static_power + *std::max_element(quartile, end);
+    const bool is_modulation = level * double(end - first) < limits::modulated_share * steady;
+    return is_modulation || level < ratio ? std::max(level, 1.0) : 1;
+}
+
+void BodyParts::append(const Body& body, double ratio, double blind_bins, std::vector<Echo>& parts)
+{
+    significance(body);
+    for (size_t row = 0; row < d_powers.size(); ++row) {
+        const Body::Row& own = body.rows[row];
+        d_powers[row] = float(std::max(own.power, std::norm(own.amount) / own.variance));
+    }
+    const double level = floor(ratio, d_fit.basis().static_power(body.position[term::delay]));
+    const BodyBasis& basis = d_fit.basis();
+    const double unit =
+        basis.modes(body.slot).energy * d_fit.basis().shapes().noise_gain(); // About 1
+    constexpr size_t edge = DwellTaper::edge_rows;
+    const Lobes lobes(&d_powers[edge], d_powers.size() - 2 * edge, level, ratio * level,
+                      [&](double rows) { return d_taper.doppler_sidelobe(rows); });
+    for (const Lobes::Lobe& lobe : lobes) {
+        const auto near = d_significance.begin() + std::lround(lobe.place) + edge;
+        const double bin = lobe.centre + double(d_layout.first_bin() + ptrdiff_t(edge));
+        // The lobe's width beyond a point's, as the deviation of a Gaussian, and the noise's share.
+        const double width = lobe.energy / lobe.peak;
+        const double variance =
+            std::max(width * width - std::pow(taper::noise_cells, 2), 0.0) / two_pi +
+            level / lobe.peak;
+        // As in the first stage: what static removal took of the strongest part.
+        const double taken = taper::envelope((lobes.begin()->centre + bin - lobe.centre) / 2);
+        const bool is_lump =
+            std::abs(bin) < 2 * blind_bins && lobe.peak < taken * taken * lobes.begin()->peak;
+        const bool is_sideband = lobe.peak < limits::faintest_part_share * lobes.begin()->peak;
+        if (*std::max_element(near - 1, near + 2) > ratio && !is_lump && !is_sideband &&
+            parts.size() < parts.capacity()) {
+            parts.push_back({body.position[term::delay], bin / d_layout.dwell_samples,
+                             body.position[term::sine], unit * lobe.energy / d_taper.kept_share(bin),
+                             std::sqrt(body.variance[term::delay]),
+                             std::sqrt(variance) / d_layout.dwell_samples,
+                             std::sqrt(body.variance[term::sine])});
+        }
+    }
+}
+
+} // namespace gr::otfs_isac::dsp

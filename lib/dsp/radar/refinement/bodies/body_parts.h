@@ -1,0 +1,36 @@
+#pragma once
+
+#include "dsp/radar/refinement/bodies/channel_errors.h"
+#include "dsp/radar/search/dwell_taper.h"
+
+namespace gr::otfs_isac::dsp {
+
+/// Tells what a fitted body really holds from what others put into it, and gives the peaks of its
+/// spectrum as detections.
+///
+/// ChannelErrors copy a stronger body's series, so that copy is taken out by least squares, as far
+/// as they can give it. And a row counts only as far as no other body could explain it.
+class BodyParts
+{
+public:
+    BodyParts(const DwellLayout& layout, BodyFit& fit, const ChannelErrors& errors, DwellTaper& taper);
+
+    /// The body's highest row over its variance, beyond what errors can give.
+    double significance(const Body& body);
+    /// Appends the peaks that reach `ratio` times their floor, while there is room.
+    void append(const Body& body, double ratio, double blind_bins, std::vector<Echo>& parts);
+
+private:
+    double floor(double ratio, double static_power);
+
+    const DwellLayout& d_layout;
+    BodyFit& d_fit;
+    const ChannelErrors& d_errors;
+    DwellTaper& d_taper;
+    std::vector<cf64> d_own;           ///< [row], as are the rest
+    std::vector<double> d_significance;
+    std::vector<float> d_powers;
+    std::vector<float> d_sorted;
+};
+
+} // namespace gr::otfs_isac::dsp

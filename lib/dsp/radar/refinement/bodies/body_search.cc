@@ -1,0 +1,128 @@
+#include "dsp/radar/refinement/bodies/body_search.h"
+
+namespace gr::otfs_isac::dsp {
+namespace {
+
+// A step is exact for a small offset. So one serves a new body until the next is tried, and a few
+// more let neighbours agree.
+constexpr int steps_for_one = 2;
+constexpr int steps_for_all = 6;
+
+} // namespace
+
+BodySearch::BodySearch(const DwellLayout& layout, const RadarSettings& settings,
+                       const Illumination& illumination, DwellTaper& taper)
+    : d_layout(layout), d_fit(layout, settings, illumination), d_scan(layout), d_errors(layout, d_fit), d_parts(layout, d_fit, d_errors, taper),
+      d_residual(layout.rows * layout.block_values())
+{
+}
+
+void BodySearch::start(const ArrayModel& array, const TaperedDwell& dwell, double error_share, double ratio)
+{
+    d_fit.start(array, dwell);
+    d_errors.start(error_share);
+    d_met_errors = false;
+    d_ratio = ratio;
+    d_charged = 0;
+}
+
+cf32* BodySearch::residual()
+{
+    d_fit.write_residual(d_residual.data());
+    d_errors.measure(d_residual.data(), d_met_errors);
+    return d_residual.data();
+}
+
+void BodySearch::charge(WorkBudget& budget)
+{
+    const double work = d_fit.basis().work();
+    budget.spend_products(work - d_charged);
+    d_charged = work;
+}
+
+bool BodySearch::is_unexplained(size_t row, const PlaceScan::Best& best)
+{
+    return best.evidence.surprise() >
+           d_ratio + d_errors.from_extents(row, best.position[term::delay]) / d_fit.basis().noise(row);
+}
+
+void BodySearch::settle(int steps, WorkBudget& budget)
+{
+    for (bool moves = true; moves && steps-- > 0; moves = moves && !budget.exhausted()) {
+        moves = d_fit.step();
+        charge(budget);
+    }
+    while (d_fit.size() > 0) {
+        residual();
+        size_t weakest = 0;
+        double least = INFINITY;
+        for (size_t index = 0; index < d_fit.size(); ++index) {
+            if (const double own = d_parts.significance(d_fit[index]); !(own >= least)) {
+                least = own;
+                weakest = index;
+            }
+        }
+        if (least > d_ratio) {
+            return;
+        }
+        d_fit.remove(weakest);
+        d_fit.fit_powers();
+    }
+}
+
+bool BodySearch::try_body(const PlaceScan::Best& best, WorkBudget& budget)
+{
+    const size_t before = d_fit.size();
+    d_fit.add(best.position, std::norm(best.evidence.match / best.evidence.precision));
+    settle(steps_for_one, budget);
+    return d_fit.size() > before;
+}
+
+// A close neighbour hides in a body's modes, and leaves no peak. But its rows point to its place.
+bool BodySearch::split(WorkBudget& budget)
+{
+    for (size_t index = 0; index < d_fit.size() && !d_fit.full() && !budget.exhausted(); ++index) {
+        const Body::Outlier outlier = d_fit[index].outlier;
+        if (outlier.surprise > d_ratio) {
+            const PlaceScan::Best best = d_scan.scan(d_fit, outlier.row, outlier.position, 0);
+            if (is_unexplained(outlier.row, best) && try_body(best, budget)) {
+                return true;
+            }
+        }
+    }
+    return false;
+}
+
+bool BodySearch::take(Peaks& peaks, WorkBudget& budget, bool may_add)
+{
+    const bool had_errors = d_met_errors;
+    bool grew = false;
+    const auto is_taken = [&](const FirstStage::Peak& peak) {
+        const auto row = size_t(std::lround(peak.position[term::doppler] * d_layout.dwell_samples) -
+                                d_layout.first_bin());
+        if (!is_unexplained(row, d_scan.scan(d_fit, row, peak.position, 0))) {
+            return true;
+        }
+        charge(budget);
+        if (!may_add || d_fit.full() || budget.exhausted()) {
+            return false;
+        }
+        const bool kept =
+            try_body(d_scan.scan(d_fit, row, peak.position, PlaceScan::widest_reach), budget);
+        grew = grew || kept;
+        d_met_errors = d_met_errors || !kept;
+        return true;
+    };
+    // remove_if visits them in order, strongest first.
+    peaks.erase(std::remove_if(peaks.begin(), peaks.end(), is_taken), peaks.end());
+    if (grew) {
+        settle(steps_for_all, budget);
+    }
+    while (may_add && split(budget)) {
+        grew = true;
+        settle(steps_for_all, budget);
+    }
+    return grew || d_met_errors != had_errors;
+}
+
+} // namespace gr::otfs_isac::dsp
