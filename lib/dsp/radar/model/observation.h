@@ -32,9 +32,9 @@ using Autocorrelation = std::array<cf32, 2 * profile_reach + 1>;
 
 /// Work, in units of one Gauss-Newton step of one echo.
 struct Workload {
-    double search = 0;    ///< Of one search of the residual
-    double allowance = 0; ///< For all the refinement of a dwell
-    double placing = 0;   ///< Of making an echo's terms anew
+    double search = 0;        ///< Of one search of the residual
+    double allowance = 0;     ///< For all the refinement of a dwell
+    double placing = 0;       ///< Of making an echo's terms anew
     double step_products = 1; ///< Complex multiply-adds in that unit
 };
 
@@ -93,8 +93,9 @@ public:
     virtual Workload workload() const = 0;
     /// Null where only points can be fitted.
     virtual SpreadEchoes* spread_echoes() { return nullptr; }
-    /// Where there are spread echoes: puts them back, and hands the residual to the search that it
-    /// returns. From then on survey() shows what that leaves. The arguments are BodySearch's.
+    /// After a survey, and where there are spread echoes: puts them back, and hands the residual to
+    /// the search that it returns. From then on survey() shows what that leaves. The arguments are
+    /// BodySearch's.
     virtual BodySearch* start_bodies(double /*error_share*/, double /*ratio*/) { return nullptr; }
 
     /// How many of the terms are modelled.

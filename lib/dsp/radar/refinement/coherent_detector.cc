@@ -14,6 +14,8 @@ namespace {
 constexpr int max_surveys = 3;
 // Each finds the bodies that those before it hid, and one more may be needed for errors.
 constexpr int max_body_surveys = 4;
+// Bodies are tested without the taper in frequency, which costs 2.5 dB, and the CFAR's loss.
+constexpr double body_threshold_share = 0.4;
 // A fit does not explain its place if a peak with this share of its energy is left beside it.
 constexpr double unexplained_share = 0.01;
 
@@ -35,7 +37,9 @@ CoherentDetector::CoherentDetector(const RadarSettings& settings, const CellGrid
 {
     d_doubted.reserve(slots(settings));
     d_unreported.reserve(slots(settings));
-    d_parts.reserve(slots(settings));
+    d_unfitted.reserve(slots(settings));
+    d_seeds.reserve(SignatureSpace::capacity);
+    d_parts.reserve(BodyBasis::slots * Lobes::capacity);
 }
 
 void CoherentDetector::detect(const Dwell& dwell, Findings& findings)
@@ -52,21 +56,24 @@ void CoherentDetector::detect(const Dwell& dwell, Findings& findings)
     findings.interfered = d_refinement.is_interfered(dwell);
 
     SpreadEchoes* spread = observation.spread_echoes();
-    const bool has_bodies = spread != nullptr && spread->size() > 0;
-    const bool subtracted = has_bodies || !d_refinement.fit().components().empty();
+    const bool has_spread = spread != nullptr && spread->size() > 0;
+    const bool fits_bodies = has_spread && (ended || count_places(*left) <= BodyBasis::slots);
+    const bool subtracted = has_spread || !d_refinement.fit().components().empty();
     bool stale = put_back_crowded(dwell, ended) || (observation.is_sounded() ? subtracted : !ended);
-    if (has_bodies) {
+    if (fits_bodies) {
         put_back_disturbed(dwell);
+        stale = !d_refinement.fit().components().empty();
+    } else if (has_spread) {
         spread->clear();
     }
     for (int count = 1; stale; ++count) {
-        left = &survey(dwell);
+        left = &survey(dwell, 1);
         stale = count < max_surveys && put_back_unexplained(*left);
     }
 
     report_points(dwell, noise, findings);
-    if (has_bodies) {
-        fit_bodies(dwell, *left, findings);
+    if (fits_bodies) {
+        left = &fit_bodies(dwell, findings);
     }
     if (left != nullptr) {
         report_left(*left, noise, findings);
@@ -76,9 +83,9 @@ void CoherentDetector::detect(const Dwell& dwell, Findings& findings)
 }
 
 // The first stage on the residual, without what the points may have left.
-CoherentDetector::Peaks& CoherentDetector::survey(const Dwell& dwell)
+CoherentDetector::Peaks& CoherentDetector::survey(const Dwell& dwell, double threshold_share)
 {
-    Peaks& left = d_first_stage.detect(dwell);
+    Peaks& left = d_first_stage.detect(dwell, threshold_share);
     const auto is_leftover = [&](const FirstStage::Peak& peak) {
         return d_refinement.leftovers().cover_in_survey(dwell.observation, peak.position,
                                                         peak.energy);
@@ -156,14 +163,18 @@ bool CoherentDetector::put_back_unexplained(const Peaks& left)
     return put_back_doubted();
 }
 
-// A body also gives points, and they leave more than a true one does.
+// A body also gives points, and they leave more than a true one does. Nor is a point sure that a
+// later body has come to reach.
 void CoherentDetector::put_back_disturbed(const Dwell& dwell)
 {
     const double threshold = d_refinement.ratio() * dwell.observation.noise_power();
     d_doubted.clear();
     for (const Component& component : d_refinement.fit().components()) {
-        d_doubted.push_back(d_refinement.disturbance(dwell, component) >
-                            std::max(threshold, limits::point_leftover_share * component.energy()));
+        d_doubted.push_back(
+            d_refinement.disturbance(dwell, component) >
+                std::max(threshold, limits::point_leftover_share * component.energy()) ||
+            d_refinement.leftovers().is_beside_spread(dwell.observation, component.position(),
+                                                      component.energy()));
     }
     put_back_doubted();
 }
@@ -271,29 +282,63 @@ void CoherentDetector::report_taps(const Dwell& dwell, const Component& main, Ec
     }
 }
 
-// `left` is the first stage's own list, so each survey renews it.
-void CoherentDetector::fit_bodies(const Dwell& dwell, Peaks& left, Findings& findings)
+size_t CoherentDetector::count_places(const Peaks& peaks)
 {
+    size_t count = 0;
+    for (auto peak = peaks.begin(); peak != peaks.end(); ++peak) {
+        const auto is_same = [&](const FirstStage::Peak& stronger) {
+            return in_doppler_line(
+                d_refinement.fit().separation(stronger.position, peak->position));
+        };
+        count += std::none_of(peaks.begin(), peak, is_same) ? 1 : 0;
+    }
+    return count;
+}
+
+// Returns the peaks that are left. What is not fitted shows in the bodies that are, so they are
+// reported only if they explain nearly all.
+CoherentDetector::Peaks& CoherentDetector::fit_bodies(const Dwell& dwell, Findings& findings)
+{
+    // The first stage takes a body that fills all speeds for a floor.
+    SpreadEchoes& spread = *dwell.observation.spread_echoes();
+    d_seeds.clear();
+    for (size_t index = 0; index < spread.size(); ++index) {
+        d_seeds.push_back(spread.peak(index));
+    }
     WorkBudget& budget = d_refinement.budget();
     budget.top_up(limits::body_work_share);
     BodySearch& bodies = *dwell.observation.start_bodies(
         d_refinement.leftovers().spread_error_share(), d_refinement.ratio());
-    for (int count = 0; bodies.take(left, budget, count < max_body_surveys); ++count) {
-        survey(dwell);
+    Peaks* left = &survey(dwell, body_threshold_share);
+    d_unfitted = *left;
+    bool again = bodies.take(*left, budget, true);
+    again = bodies.take(d_seeds, budget, true) || again;
+    for (int count = 1; again; ++count) {
+        left = &survey(dwell, body_threshold_share);
+        again = bodies.take(*left, budget, count < max_body_surveys);
     }
-    findings.budget_hit = findings.budget_hit || !left.empty();
+    findings.budget_hit = findings.budget_hit || !left->empty();
+    if (!left->empty() && !d_unfitted.empty() &&
+        left->front().energy > unexplained_share * d_unfitted.front().energy) {
+        return d_unfitted;
+    }
+    findings.interfered =
+        findings.interfered && d_first_stage.floor_contrast() > limits::interfered_contrast;
+    report_bodies(dwell, bodies, findings);
+    return *left;
+}
 
+void CoherentDetector::report_bodies(const Dwell& dwell, BodySearch& bodies, Findings& findings)
+{
     const double noise = dwell.observation.noise_power();
     const double ratio = peak_threshold(dwell.false_alarm_probability, 0, PeakSearch::many_cells);
-    for (size_t index = 0; index < bodies.size(); ++index) {
-        d_parts.clear();
-        bodies.append_parts(index, ratio, dwell.observation.grid().blind_bins, d_parts);
-        for (const Echo& part : d_parts) {
-            if (!d_refinement.leftovers().cover_in_survey(dwell.observation,
-                                                          {0, part.delay, part.doppler, part.sine},
-                                                          part.energy_ratio * noise)) {
-                append(part, findings);
-            }
+    d_parts.clear();
+    bodies.append_parts(ratio, dwell.observation.grid().blind_bins, d_parts);
+    for (const Echo& part : d_parts) {
+        if (!d_refinement.leftovers().cover_in_survey(dwell.observation,
+                                                      {0, part.delay, part.doppler, part.sine},
+                                                      part.energy_ratio * noise)) {
+            append(part, findings);
         }
     }
 }
@@ -302,7 +347,8 @@ void CoherentDetector::report_left(const Peaks& left, double noise, Findings& fi
 {
     const std::vector<Component>& components = d_refinement.fit().components();
     for (const FirstStage::Peak& peak : left) {
-        if (std::none_of(components.begin(), components.end(), [&](const Component& fitted) {
+        if (peak.is_firm &&
+            std::none_of(components.begin(), components.end(), [&](const Component& fitted) {
                 return fitted.energy() > peak.energy &&
                        are_neighbours(fitted.position(), peak.position);
             })) {

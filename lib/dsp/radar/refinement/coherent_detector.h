@@ -24,7 +24,7 @@ public:
 private:
     using Peaks = std::vector<FirstStage::Peak>;
 
-    Peaks& survey(const Dwell& dwell);
+    Peaks& survey(const Dwell& dwell, double threshold_share);
     bool are_neighbours(const Position& one, const Position& other);
     bool is_cancelled(const Dwell& dwell, const Component& component);
     bool put_back_crowded(const Dwell& dwell, bool ended);
@@ -34,7 +34,9 @@ private:
     void report_points(const Dwell& dwell, double noise, Findings& findings);
     void report_taps(const Dwell& dwell, const Component& main, Echo whole,
                      Findings& findings) const;
-    void fit_bodies(const Dwell& dwell, Peaks& left, Findings& findings);
+    size_t count_places(const Peaks& peaks);
+    Peaks& fit_bodies(const Dwell& dwell, Findings& findings);
+    void report_bodies(const Dwell& dwell, BodySearch& bodies, Findings& findings);
     void report_left(const Peaks& left, double noise, Findings& findings);
 
     FirstStage d_first_stage;
@@ -42,6 +44,8 @@ private:
     std::vector<float> d_map;
     std::vector<bool> d_doubted; ///< [component]
     std::vector<const Component*> d_unreported;
+    Peaks d_seeds;
+    Peaks d_unfitted;
     std::vector<Echo> d_parts;
 };
 

@@ -21,6 +21,8 @@ public:
     {
         return spread_in_doppler(observation, d_fit.components().back().position());
     }
+    /// The same for the points in line with a position.
+    bool spread_in_doppler(Observation& observation, Position position);
     /// Fits the spread echoes and the points in turn. Then it frees the points that a filter
     /// explains as well as two targets do, and returns whether there were any.
     bool settle(Observation& observation);
@@ -38,7 +40,6 @@ private:
     bool is_filtered(Observation& observation, const Component& main);
     bool merge_filtered(Observation& observation);
     void spread(Observation& observation, size_t index);
-    bool spread_in_doppler(Observation& observation, Position position);
     void spread_in_delay(size_t main);
     void step_spread(Observation& observation);
 

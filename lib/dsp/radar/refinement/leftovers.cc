@@ -52,8 +52,7 @@ void Leftovers::start(const Observation& observation, const ArrayModel& array)
 double Leftovers::share(const Component& main, const Separation& apart) const
 {
     if (main.shaped) { // Beyond its taps, a filter's ringing has not been fitted at all.
-        return in_delay_line(apart) ? 1
-                                    : spread_error_share();
+        return in_delay_line(apart) ? 1 : spread_error_share();
     }
     if (main.own_share < limits::tangled_share) {
         return spread_error_share();
@@ -71,10 +70,9 @@ double Leftovers::spread_error_share() const
 bool Leftovers::is_beside_spread(Observation& observation, const Position& position,
                                  double energy) const
 {
-    static const double margin = getenv("MARGIN") ? atof(getenv("MARGIN")) : 1;
     SpreadEchoes* spread = observation.spread_echoes();
     for (size_t index = 0; spread != nullptr && index < spread->size(); ++index) {
-        if (energy < margin * spread->energy(index, position[term::doppler], limits::glint_rows) *
+        if (energy < spread->energy(index, position[term::doppler]) *
                          limits::skirt(d_fit.separation(spread->position(index), position).delay)) {
             return true;
         }
@@ -97,7 +95,8 @@ bool Leftovers::cover(Observation& observation, const Position& position, double
     return cover(position, energy, plain_skirt) || is_beside_spread(observation, position, energy);
 }
 
-bool Leftovers::cover_in_survey(Observation& observation, const Position& position, double energy) const
+bool Leftovers::cover_in_survey(Observation& observation, const Position& position,
+                                double energy) const
 {
     // A leftover peaks up to a cell from its echo.
     const CellGrid& grid = observation.grid();

@@ -54,6 +54,9 @@ inline constexpr double body_radius_m = 0.3;
 /// Where that is more than this, the radar resolves the parts, and they are bodies of their own.
 inline constexpr double widest_body_cells = 0.3;
 
+/// Noise gives all directions the same floor, within a factor of about three.
+inline constexpr double interfered_contrast = 10;
+
 /// What a point leaves of a part that lies so many cells from it: (pi x)^2 / 3.
 inline double offset_share(double cells) { return std::min(3.29 * cells * cells, 1.0); }
 

@@ -18,8 +18,6 @@ constexpr double sidelobe_margin = 2;
 constexpr double spread_ridge = 5;
 // Of a step: a close look at one cell.
 constexpr double look_cost = 0.1;
-// Noise gives all directions the same floor, within a factor of about three.
-constexpr double interfered_contrast = 10;
 
 } // namespace
 
@@ -50,8 +48,30 @@ bool Refinement::run(const Dwell& dwell, std::vector<float>* first_map)
         }
         again = subtract_peaks(dwell, nominated);
     }
+    spread_restless_lines(dwell);
     d_budget_hit = again || (d_left_peaks && d_budget.exhausted());
     return !again && !d_left_peaks;
+}
+
+// Points at one place that leave more than the model's approximations are a body's limbs.
+void Refinement::spread_restless_lines(const Dwell& dwell)
+{
+    const std::vector<Component>& components = d_fit.components();
+    const auto is_restless = [&](const Component& component) {
+        const auto is_limb = [&](const Component& other) {
+            const Separation apart = d_fit.separation(component.position(), other.position());
+            return in_doppler_line(apart) && !in_delay_line(apart);
+        };
+        return std::any_of(components.begin(), components.end(), is_limb) &&
+               disturbance(dwell, component) >
+                   d_ratio * (dwell.observation.noise_power() +
+                              limits::model_leftover_share * component.energy());
+    };
+    for (bool again = dwell.observation.spread_echoes() != nullptr; again;) {
+        const auto limb = std::find_if(components.begin(), components.end(), is_restless);
+        again = limb != components.end() &&
+                d_models.spread_in_doppler(dwell.observation, limb->position());
+    }
 }
 
 bool Refinement::is_sidelobe(const PeakSearch::Peak& peak) const
@@ -155,7 +175,7 @@ bool Refinement::is_interfered(const Dwell& dwell) const
     const double cancelled_energy = dwell.observation.noise_power() *
                                     dwell.observation.integrated_samples() *
                                     double(dwell.array.live_rx()) / limits::point_leftover_share;
-    return !d_budget_hit && d_search.floor_contrast() > interfered_contrast &&
+    return !d_budget_hit && d_search.floor_contrast() > limits::interfered_contrast &&
            dwell.array.live_rx() > 1 &&
            std::all_of(d_fit.components().begin(), d_fit.components().end(),
                        [&](const Component& echo) { return echo.energy() < cancelled_energy; });

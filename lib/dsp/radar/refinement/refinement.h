@@ -37,6 +37,7 @@ private:
     bool subtract_peaks(const Dwell& dwell, const std::vector<PeakSearch::Peak>& nominated);
     void try_peak(const Dwell& dwell, const PeakSearch::Peak& peak);
     bool subtract_peak(const Dwell& dwell, const PeakSearch::Peak& peak);
+    void spread_restless_lines(const Dwell& dwell);
     bool is_sidelobe(const PeakSearch::Peak& peak) const;
 
     WorkBudget d_budget;

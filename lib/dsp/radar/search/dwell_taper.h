@@ -20,7 +20,10 @@ public:
     void start(const DopplerCube& cube, const Illumination& illumination);
 
     /// The whole cube, tapered in time. Valid until the next call.
-    cf32* apply(const DopplerCube& cube) { return taper_time(cube.row(0), d_layout.block_values()); }
+    cf32* apply(const DopplerCube& cube)
+    {
+        return taper_time(cube.row(0), d_layout.block_values());
+    }
     /// Tapers the searched rows of such a cube in frequency as well.
     void taper_frequency(cf32* values);
     /// One series over the rows, tapered in time. Valid until the next call.

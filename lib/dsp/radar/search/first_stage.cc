@@ -29,11 +29,11 @@ FirstStage::FirstStage(const RadarSettings& settings, const CellGrid& grid, size
     d_peaks.reserve(capacity);
 }
 
-std::vector<FirstStage::Peak>& FirstStage::detect(const Dwell& dwell)
+std::vector<FirstStage::Peak>& FirstStage::detect(const Dwell& dwell, double threshold_share)
 {
     const Observation::Survey survey = dwell.observation.survey();
     d_search.aim(dwell.array);
-    const double ratio = d_search.threshold(dwell.false_alarm_probability);
+    const double ratio = threshold_share * d_search.threshold(dwell.false_alarm_probability);
     d_peaks.clear();
     size_t looks = candidates_per_peak * d_peaks.capacity();
     for (const PeakSearch::Peak& coarse :
@@ -45,7 +45,7 @@ std::vector<FirstStage::Peak>& FirstStage::detect(const Dwell& dwell)
             --looks;
             const auto& in_angle = d_search.angle_peaks(d_search.refine(coarse), ratio / 2);
             if (!in_angle.empty()) {
-                test(dwell, survey, d_search.refine_angle(in_angle.front()));
+                test(dwell, survey, d_search.refine_angle(in_angle.front()), threshold_share);
             }
         }
     }
@@ -69,13 +69,14 @@ bool FirstStage::is_sidelobe(const Dwell& dwell, const CellGrid& grid, const Pos
 }
 
 void FirstStage::test(const Dwell& dwell, const Observation::Survey& survey,
-                      const PeakSearch::Peak& peak)
+                      const PeakSearch::Peak& peak, double threshold_share)
 {
     const CellGrid& grid = survey.cube.grid;
     const Floor floor = d_search.floor(peak.position);
     const double level = d_search.level_at(peak.position, floor, dwell.observation).ridge;
     const double energy = peak.power / survey.gain;
-    if (peak.power < level * d_search.threshold(dwell.false_alarm_probability, floor.cells) ||
+    const double threshold = level * d_search.threshold(dwell.false_alarm_probability, floor.cells);
+    if (peak.power < threshold_share * threshold ||
         is_sidelobe(dwell, grid, peak.position, energy)) {
         return;
     }
@@ -84,7 +85,7 @@ void FirstStage::test(const Dwell& dwell, const Observation::Survey& survey,
     const double point_rows = dwell.observation.is_sounded() ? taper::noise_cells : INFINITY;
     const double width = std::max(d_search.lobe_rows(peak.position) / point_rows, 1.0);
     const double spread_rows = taper::noise_cells * std::sqrt((width * width - 1) / two_pi);
-    Peak found{peak.position, energy, energy * width, {}};
+    Peak found{peak.position, energy, energy * width, {}, level, peak.power >= threshold};
     found.deviation[term::delay] =
         std::hypot(cells, PeakSearch::interpolation_cells) * grid.columns_per_cell;
     found.deviation[term::doppler] =

@@ -10,11 +10,13 @@ namespace gr::otfs_isac::dsp {
 class Lobes
 {
 public:
+    static constexpr size_t capacity = 12;
+
     struct Lobe {
         double place = 0; ///< In steps of the line
         double peak = 0;
         double energy = 0; ///< The sum of the powers that lie nearest to it, less the floor
-        double centre = 0; ///< Their mean place
+        double centre = 0; ///< The mean place of those that join it with no gap
     };
 
     /// `sidelobe(steps)` bounds a peak's amplitude so far from it, relative to the peak's own.
@@ -44,14 +46,22 @@ public:
             }
             d_lobes[d_count++] = best;
         }
+        // 95% of the noise is under this.
+        const auto is_echo = [&](size_t at) { return at < count && powers[at] > 3 * floor; };
         for (size_t at = 0; at < count && d_count > 0; ++at) {
-            const auto nearer = [at](const Lobe& one, const Lobe& other) {
-                return std::abs(one.place - double(at)) < std::abs(other.place - double(at));
-            };
-            if (powers[at] > 3 * floor) { // Which 95% of the noise is under
-                Lobe& lobe = *std::min_element(d_lobes.data(), d_lobes.data() + d_count, nearer);
-                lobe.energy += powers[at] - floor;
-                lobe.centre += (double(at) - lobe.centre) * (powers[at] - floor) / lobe.energy;
+            nearest(at).energy += is_echo(at) ? powers[at] - floor : 0;
+        }
+        for (size_t index = 0; index < d_count; ++index) {
+            Lobe& lobe = d_lobes[index];
+            const auto is_own = [&](size_t at) { return is_echo(at) && &nearest(at) == &lobe; };
+            auto at = size_t(std::lround(lobe.place));
+            while (is_own(at - 1)) {
+                --at;
+            }
+            lobe.centre = lobe.place;
+            for (double sum = 0; is_own(at); ++at) {
+                sum += powers[at] - floor;
+                lobe.centre += (double(at) - lobe.centre) * (powers[at] - floor) / sum;
             }
         }
     }
@@ -64,7 +74,15 @@ private:
     /// The sidelobes of two peaks may add in phase.
     static constexpr double sidelobe_margin = 4;
 
-    std::array<Lobe, 12> d_lobes{};
+    Lobe& nearest(size_t at)
+    {
+        return *std::min_element(
+            d_lobes.data(), d_lobes.data() + d_count, [at](const Lobe& one, const Lobe& other) {
+                return std::abs(one.place - double(at)) < std::abs(other.place - double(at));
+            });
+    }
+
+    std::array<Lobe, capacity> d_lobes{};
     size_t d_count = 0;
 };
 

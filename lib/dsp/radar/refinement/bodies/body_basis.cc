@@ -9,7 +9,8 @@ BodyBasis::BodyBasis(const DwellLayout& layout, const RadarSettings& settings,
                      const Illumination& illumination)
     : d_shapes(layout, settings, illumination), d_rows(layout.rows),
       d_values(layout.block_values()), d_memory(indices * d_values), d_cube(d_rows * d_values),
-      d_noise(d_rows), d_products(indices * indices), d_projections(indices * d_rows), d_over_lags(layout.lags)
+      d_noise(d_rows), d_products(indices * indices), d_projections(indices * d_rows),
+      d_over_lags(layout.lags)
 {
 }
 
@@ -19,7 +20,7 @@ void BodyBasis::start(const ArrayModel& array, const TaperedDwell& dwell)
     d_unit = std::sqrt(dwell.noise_power * d_shapes.noise_gain());
     vectors::rotate(dwell.cube, 1 / d_unit, 0, d_cube.data(), d_cube.size());
     for (size_t at = 0; at < d_rows; ++at) {
-        d_noise[at] = 1 + limits::model_leftover_share * vectors::level(row(at), d_values).energy;
+        d_noise[at] = 1 + limits::model_leftover_share * dwell.row_energies[at] / (d_unit * d_unit);
     }
     d_modes.fill({});
     d_work = 0;

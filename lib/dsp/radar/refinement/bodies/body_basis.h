@@ -1,13 +1,14 @@
 #pragma once
 
-#include "dsp/radar/refinement/bodies/body_shapes.h"
 #include "dsp/radar/model/untouched_memory.h"
+#include "dsp/radar/refinement/bodies/body_shapes.h"
 
 namespace gr::otfs_isac::dsp {
 
 /// A dwell as bodies are fitted to it.
 struct TaperedDwell {
-    const cf32* cube = nullptr; ///< All the layout's rows, tapered in time
+    const cf32* cube = nullptr;           ///< All the layout's rows, tapered in time
+    const double* row_energies = nullptr; ///< Its rows', before anything was subtracted
     double noise_power = 0;
     const cf32* static_responses = nullptr; ///< ChannelSounder's, or null
     bool gain_varies = false;               ///< Of those, so that they may be in any row

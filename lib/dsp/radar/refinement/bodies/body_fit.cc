@@ -79,7 +79,7 @@ void BodyFit::add(const Position& position, double peak_power)
     body.position = position;
     std::fill(body.rows.begin(), body.rows.end(), Body::Row());
     place(body, peak_power);
-    fit_powers(body);
+    fit_powers(body, false);
 }
 
 void BodyFit::remove(size_t index)
@@ -124,7 +124,8 @@ const RowSolver& BodyFit::solve(size_t row, const Body* left_out, double least_p
             const BodyShapes::Modes& modes = d_basis.modes(body.slot);
             if (mode < modes.count && (mode > 0 || &body != left_out)) {
                 const Body::Row& own = body.rows[row];
-                const double variance = mode > 0 ? own.envelope * modes.shares[mode] : std::max(own.power, least_power);
+                const double variance =
+                    mode > 0 ? own.envelope * modes.shares[mode] : std::max(own.power, least_power);
                 admit(BodyBasis::index(body.slot, mode), row, std::min(variance, free));
             }
         }
@@ -140,7 +141,49 @@ double BodyFit::undisputed_surprise(const Body& body, size_t row)
     return evidence(BodyBasis::index(body.slot, 0), row).surprise();
 }
 
-void BodyFit::fit_powers(Body& body)
+// By least squares, if it has less than `share` of the series' energy.
+template <typename Series>
+void BodyFit::remove_copy(const Series& series, double share, Body& body)
+{
+    cf64 shared = 0;
+    double weighed = 0;
+    double plain = 0;
+    for (size_t row = 0; row < body.rows.size(); ++row) {
+        shared += std::conj(series(row)) * body.rows[row].amount / body.rows[row].variance;
+        weighed += std::norm(series(row)) / body.rows[row].variance;
+        plain += std::norm(series(row)) / d_basis.noise(row);
+    }
+    // An error is magnified as the noise is, by plain / weighed.
+    for (size_t row = 0; std::norm(shared) < share * plain * weighed && row < body.rows.size();
+         ++row) {
+        body.rows[row].amount -= shared / weighed * series(row);
+    }
+}
+
+void BodyFit::remove_copies(const Body& stronger, Body& body)
+{
+    const double cell = d_basis.shapes().cell(term::delay);
+    const double delay = body.position[term::delay];
+    const double cells = std::abs(delay - stronger.position[term::delay]) / cell;
+    remove_copy([&](size_t row) { return stronger.rows[row].mean; },
+                cells < limits::unresolved_cells ? stronger.copied_in_place
+                                                 : stronger.copied_nearby * limits::skirt(cells),
+                body);
+    if (d_basis.has_gain()) {
+        // The front end follows the leakage's phase, and so mirrors a mover about it.
+        const size_t rows = body.rows.size();
+        const auto mirrored = [&](size_t row) {
+            const size_t opposite = 2 * (rows / 2) - row;
+            return opposite < rows ? std::conj(stronger.rows[opposite].mean) : cf64();
+        };
+        remove_copy(mirrored,
+                    limits::faintest_part_share *
+                        limits::skirt((delay + stronger.position[term::delay]) / cell),
+                    body);
+    }
+}
+
+void BodyFit::fit_powers(Body& body, bool removes_copies)
 {
     const auto rows = ptrdiff_t(body.rows.size());
     for (size_t row = 0; row < body.rows.size(); ++row) {
@@ -149,6 +192,13 @@ void BodyFit::fit_powers(Body& body)
         Body::Row& own = body.rows[row];
         own.variance = 1 / (seen.precision + limits::model_leftover_share / d_basis.noise(row));
         own.amount = seen.match * own.variance;
+    }
+    for (size_t index = 0; removes_copies && index < d_size; ++index) {
+        if (d_bodies[index].peak_power() > body.peak_power()) {
+            remove_copies(d_bodies[index], body);
+        }
+    }
+    for (Body::Row& own : body.rows) {
         own.power = std::max(std::norm(own.amount) - chance_variances * own.variance, 0.0);
         own.mean = own.amount * own.power / (own.power + own.variance);
     }
@@ -164,7 +214,7 @@ void BodyFit::fit_powers(Body& body)
 void BodyFit::fit_powers()
 {
     for (size_t index = 0; index < d_size; ++index) {
-        fit_powers(d_bodies[index]);
+        fit_powers(d_bodies[index], true);
     }
 }
 
@@ -186,10 +236,15 @@ bool BodyFit::step()
                     evidence(BodyBasis::index(body.slot, BodyShapes::slope_mode(axes[at])), row);
                 scores[index][at].add(change_per_step, slope);
                 if (slope.surprise() > 0) {
-                    own.position[axes[at]] += (slope.match / slope.precision / change_per_step).real();
+                    // The slope overstates an offset near a cell, at which the point's mode is
+                    // zero.
+                    const double cell = d_basis.shapes().cell(axes[at]);
+                    const double offset = (slope.match / slope.precision / change_per_step).real();
+                    own.position[axes[at]] += cell * std::atan(offset / cell * pi / 2) * 2 / pi;
                     own.surprise += slope.surprise();
                 }
             }
+            body.rows[row].misplaced = own.surprise;
             body.outlier = own.surprise > body.outlier.surprise ? own : body.outlier;
         }
     }

@@ -9,16 +9,21 @@ namespace gr::otfs_isac::dsp {
 struct Body {
     /// In one row of the tapered cube, and in units of the noise.
     struct Row {
-        cf64 amount;         ///< Of its first mode, with no prior
-        double variance = 1; ///< Of that, from noise and from all else in the row
-        double power = 0;    ///< Its prior
-        double envelope = 0; ///< The highest power nearby, which its other modes follow
-        cf64 mean;           ///< Of its first mode, with the prior
+        cf64 amount;          ///< Of its first mode, with no prior
+        double variance = 1;  ///< Of that, from noise and from all else in the row
+        double power = 0;     ///< Its prior
+        double envelope = 0;  ///< The highest power nearby, which its other modes follow
+        cf64 mean;            ///< Of its first mode, with the prior
+        double misplaced = 0; ///< The surprise in its slopes
     };
 
     size_t slot = 0;
     Position position{}; ///< Its Doppler means nothing
     Position variance{};
+    /// ChannelErrors' bounds on the share of its energy that they copy: to its own delay, and
+    /// elsewhere before limits::skirt.
+    double copied_in_place = 0;
+    double copied_nearby = 0;
     /// The row that agrees least with its place, where that row would put it, and how clearly.
     struct Outlier {
         size_t row = 0;
@@ -51,6 +56,8 @@ public:
     bool full() const { return d_size == d_bodies.size(); }
     const Body& operator[](size_t index) const { return d_bodies[index]; }
 
+    Body& operator[](size_t index) { return d_bodies[index]; }
+
     /// `peak_power` is a rough one, in units of the noise.
     void add(const Position& position, double peak_power);
     void remove(size_t index);
@@ -72,7 +79,10 @@ private:
     /// Without the first mode of `left_out`, and with at least `least_power` for the others.
     const RowSolver& solve(size_t row, const Body* left_out, double least_power);
     void place(Body& body, double peak_power);
-    void fit_powers(Body& body);
+    void fit_powers(Body& body, bool removes_copies);
+    template <typename Series>
+    void remove_copy(const Series& series, double share, Body& body);
+    void remove_copies(const Body& stronger, Body& body);
     void admit(size_t index, size_t row, double variance);
     RowSolver::Evidence evidence(size_t index, size_t row);
 

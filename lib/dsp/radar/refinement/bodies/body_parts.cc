@@ -6,9 +6,10 @@
 
 namespace gr::otfs_isac::dsp {
 
-BodyParts::BodyParts(const DwellLayout& layout, BodyFit& fit, const ChannelErrors& errors, DwellTaper& taper)
-    : d_layout(layout), d_fit(fit), d_errors(errors), d_taper(taper), d_own(layout.rows), d_significance(layout.rows), d_powers(layout.rows),
-      d_sorted(layout.rows)
+BodyParts::BodyParts(const DwellLayout& layout, BodyFit& fit, const ChannelErrors& errors,
+                     DwellTaper& taper)
+    : d_layout(layout), d_fit(fit), d_errors(errors), d_taper(taper), d_significance(layout.rows),
+      d_powers(layout.rows), d_sorted(layout.rows)
 {
 }
 
@@ -16,38 +17,38 @@ double BodyParts::significance(const Body& body)
 {
     const BodyBasis& basis = d_fit.basis();
     const double delay = body.position[term::delay];
-    const double peak_power = body.peak_power();
-    std::transform(body.rows.begin(), body.rows.end(), d_own.begin(),
-                   [](const Body::Row& row) { return row.amount; });
-    for (size_t index = 0; index < d_fit.size(); ++index) {
-        const Body& other = d_fit[index];
-        if (!(other.peak_power() > peak_power)) {
-            continue;
-        }
-        cf64 shared = 0;
-        double weighed = 0;
-        double plain = 0;
-        for (size_t row = 0; row < d_own.size(); ++row) {
-            const cf64 series = other.rows[row].mean;
-            shared += std::conj(series) * d_own[row] / body.rows[row].variance;
-            weighed += std::norm(series) / body.rows[row].variance;
-            plain += std::norm(series) / basis.noise(row);
-        }
-        // An error is magnified as the noise is.
-        const double most = d_errors.copied_share(other, delay) * plain / weighed;
-        cf64 copy = shared / weighed;
-        copy *= std::norm(copy) > most ? std::sqrt(most / std::norm(copy)) : 1;
-        for (size_t row = 0; row < d_own.size(); ++row) {
-            d_own[row] -= copy * other.rows[row].mean;
-        }
-    }
-    for (size_t row = 0; row < d_own.size(); ++row) {
+    for (size_t row = 0; row < d_significance.size(); ++row) {
         const Body::Row& fitted = body.rows[row];
         const double undisputed = fitted.power > 0 ? d_fit.undisputed_surprise(body, row) : 0;
-        d_significance[row] = std::min(std::norm(d_own[row]) / fitted.variance, undisputed) -
+        d_significance[row] = std::min(std::norm(fitted.amount) / fitted.variance, undisputed) -
                               d_errors.from_extents(row, delay, &body) / basis.noise(row);
     }
     return *std::max_element(d_significance.begin(), d_significance.end());
+}
+
+// Zero in the skirt of a static return: its modulation would lie at its own delay.
+double BodyParts::static_power(double delay)
+{
+    BodyBasis& basis = d_fit.basis();
+    const double cell = basis.shapes().cell(term::delay);
+    const double power = basis.static_power(delay);
+    return power > std::max(basis.static_power(delay - cell), basis.static_power(delay + cell))
+               ? power
+               : 0;
+}
+
+// The most that what is left in a row, beyond twice its noise, can put at a delay.
+double BodyParts::unexplained(const cf32* row, double delay) const
+{
+    BodyBasis& basis = d_fit.basis();
+    const double cell = basis.shapes().cell(term::delay);
+    double power = 0;
+    for (size_t at = 0; at < basis.values(); ++at) {
+        const auto lag = double(d_layout.first_lag + ptrdiff_t(at % d_layout.lags));
+        power += limits::skirt((lag - delay) / cell) *
+                 (std::norm(row[at]) / (basis.unit() * basis.unit()) - 2 / cell);
+    }
+    return std::max(power, 0.0);
 }
 
 // The body may fill most of the line, so its floor is told by the lowest quarter. A floor too high
@@ -65,14 +66,15 @@ double BodyParts::floor(double ratio, double static_power)
     return is_modulation || level < ratio ? std::max(level, 1.0) : 1;
 }
 
-void BodyParts::append(const Body& body, double ratio, double blind_bins, std::vector<Echo>& parts)
+void BodyParts::append(const Body& body, const cf32* residual, double ratio, double blind_bins,
+                       std::vector<Echo>& parts)
 {
     significance(body);
     for (size_t row = 0; row < d_powers.size(); ++row) {
         const Body::Row& own = body.rows[row];
         d_powers[row] = float(std::max(own.power, std::norm(own.amount) / own.variance));
     }
-    const double level = floor(ratio, d_fit.basis().static_power(body.position[term::delay]));
+    const double level = floor(ratio, static_power(body.position[term::delay]));
     const BodyBasis& basis = d_fit.basis();
     const double unit =
         basis.modes(body.slot).energy * d_fit.basis().shapes().noise_gain(); // About 1
@@ -80,7 +82,8 @@ void BodyParts::append(const Body& body, double ratio, double blind_bins, std::v
     const Lobes lobes(&d_powers[edge], d_powers.size() - 2 * edge, level, ratio * level,
                       [&](double rows) { return d_taper.doppler_sidelobe(rows); });
     for (const Lobes::Lobe& lobe : lobes) {
-        const auto near = d_significance.begin() + std::lround(lobe.place) + edge;
+        const size_t row = size_t(std::lround(lobe.place)) + edge;
+        const auto near = d_significance.begin() + ptrdiff_t(row);
         const double bin = lobe.centre + double(d_layout.first_bin() + ptrdiff_t(edge));
         // The lobe's width beyond a point's, as the deviation of a Gaussian, and the noise's share.
         const double width = lobe.energy / lobe.peak;
@@ -92,10 +95,16 @@ void BodyParts::append(const Body& body, double ratio, double blind_bins, std::v
         const bool is_lump =
             std::abs(bin) < 2 * blind_bins && lobe.peak < taken * taken * lobes.begin()->peak;
         const bool is_sideband = lobe.peak < limits::faintest_part_share * lobes.begin()->peak;
+        // Targets that have not been fitted show in its series too.
+        const bool is_foreign =
+            &lobe != lobes.begin() &&
+            (body.rows[row].misplaced > ratio ||
+             lobe.peak < unexplained(residual + row * basis.values(), body.position[term::delay]));
         if (*std::max_element(near - 1, near + 2) > ratio && !is_lump && !is_sideband &&
-            parts.size() < parts.capacity()) {
+            !is_foreign && parts.size() < parts.capacity()) {
             parts.push_back({body.position[term::delay], bin / d_layout.dwell_samples,
-                             body.position[term::sine], unit * lobe.energy / d_taper.kept_share(bin),
+                             body.position[term::sine],
+                             unit * lobe.energy / d_taper.kept_share(bin),
                              std::sqrt(body.variance[term::delay]),
                              std::sqrt(variance) / d_layout.dwell_samples,
                              std::sqrt(body.variance[term::sine])});

@@ -13,22 +13,26 @@ namespace gr::otfs_isac::dsp {
 class BodyParts
 {
 public:
-    BodyParts(const DwellLayout& layout, BodyFit& fit, const ChannelErrors& errors, DwellTaper& taper);
+    BodyParts(const DwellLayout& layout, BodyFit& fit, const ChannelErrors& errors,
+              DwellTaper& taper);
 
     /// The body's highest row over its variance, beyond what errors can give.
     double significance(const Body& body);
     /// Appends the peaks that reach `ratio` times their floor, while there is room.
-    void append(const Body& body, double ratio, double blind_bins, std::vector<Echo>& parts);
+    /// `residual` is BodyFit's.
+    void append(const Body& body, const cf32* residual, double ratio, double blind_bins,
+                std::vector<Echo>& parts);
 
 private:
+    double static_power(double delay);
     double floor(double ratio, double static_power);
+    double unexplained(const cf32* row, double delay) const;
 
     const DwellLayout& d_layout;
     BodyFit& d_fit;
     const ChannelErrors& d_errors;
     DwellTaper& d_taper;
-    std::vector<cf64> d_own;           ///< [row], as are the rest
-    std::vector<double> d_significance;
+    std::vector<double> d_significance; ///< [row], as are the rest
     std::vector<float> d_powers;
     std::vector<float> d_sorted;
 };

@@ -7,22 +7,27 @@ namespace {
 // more let neighbours agree.
 constexpr int steps_for_one = 2;
 constexpr int steps_for_all = 6;
+// Chance leaves the first stage's floors under this many times the noise.
+constexpr double raised_floor = 2;
 
 } // namespace
 
 BodySearch::BodySearch(const DwellLayout& layout, const RadarSettings& settings,
                        const Illumination& illumination, DwellTaper& taper)
-    : d_layout(layout), d_fit(layout, settings, illumination), d_scan(layout), d_errors(layout, d_fit), d_parts(layout, d_fit, d_errors, taper),
+    : d_layout(layout), d_fit(layout, settings, illumination), d_scan(layout),
+      d_errors(layout, d_fit), d_parts(layout, d_fit, d_errors, taper),
       d_residual(layout.rows * layout.block_values())
 {
 }
 
-void BodySearch::start(const ArrayModel& array, const TaperedDwell& dwell, double error_share, double ratio)
+void BodySearch::start(const ArrayModel& array, const TaperedDwell& dwell, double error_share,
+                       double ratio)
 {
     d_fit.start(array, dwell);
     d_errors.start(error_share);
     d_met_errors = false;
     d_ratio = ratio;
+    d_noise_power = dwell.noise_power;
     d_charged = 0;
 }
 
@@ -33,6 +38,14 @@ cf32* BodySearch::residual()
     return d_residual.data();
 }
 
+void BodySearch::append_parts(double ratio, double blind_bins, std::vector<Echo>& parts)
+{
+    const cf32* left = residual();
+    for (size_t index = 0; index < d_fit.size(); ++index) {
+        d_parts.append(d_fit[index], left, ratio, blind_bins, parts);
+    }
+}
+
 void BodySearch::charge(WorkBudget& budget)
 {
     const double work = d_fit.basis().work();
@@ -40,10 +53,11 @@ void BodySearch::charge(WorkBudget& budget)
     d_charged = work;
 }
 
-bool BodySearch::is_unexplained(size_t row, const PlaceScan::Best& best)
+bool BodySearch::is_unexplained(size_t row, const PlaceScan::Best& best, double floor)
 {
     return best.evidence.surprise() >
-           d_ratio + d_errors.from_extents(row, best.position[term::delay]) / d_fit.basis().noise(row);
+           d_ratio * (floor > raised_floor * d_noise_power ? floor / d_noise_power : 1) +
+               d_errors.from_extents(row, best.position[term::delay]) / d_fit.basis().noise(row);
 }
 
 void BodySearch::settle(int steps, WorkBudget& budget)
@@ -74,6 +88,8 @@ bool BodySearch::try_body(const PlaceScan::Best& best, WorkBudget& budget)
 {
     const size_t before = d_fit.size();
     d_fit.add(best.position, std::norm(best.evidence.match / best.evidence.precision));
+    residual();
+    d_fit.fit_powers();
     settle(steps_for_one, budget);
     return d_fit.size() > before;
 }
@@ -85,7 +101,7 @@ bool BodySearch::split(WorkBudget& budget)
         const Body::Outlier outlier = d_fit[index].outlier;
         if (outlier.surprise > d_ratio) {
             const PlaceScan::Best best = d_scan.scan(d_fit, outlier.row, outlier.position, 0);
-            if (is_unexplained(outlier.row, best) && try_body(best, budget)) {
+            if (is_unexplained(outlier.row, best, 0) && try_body(best, budget)) {
                 return true;
             }
         }
@@ -100,7 +116,7 @@ bool BodySearch::take(Peaks& peaks, WorkBudget& budget, bool may_add)
     const auto is_taken = [&](const FirstStage::Peak& peak) {
         const auto row = size_t(std::lround(peak.position[term::doppler] * d_layout.dwell_samples) -
                                 d_layout.first_bin());
-        if (!is_unexplained(row, d_scan.scan(d_fit, row, peak.position, 0))) {
+        if (!is_unexplained(row, d_scan.scan(d_fit, row, peak.position, 0), peak.floor)) {
             return true;
         }
         charge(budget);
@@ -118,7 +134,7 @@ bool BodySearch::take(Peaks& peaks, WorkBudget& budget, bool may_add)
     if (grew) {
         settle(steps_for_all, budget);
     }
-    while (may_add && split(budget)) {
+    while (may_add && peaks.empty() && split(budget)) {
         grew = true;
         settle(steps_for_all, budget);
     }

@@ -22,7 +22,8 @@ public:
 
     /// Errors between the channels have at most `error_share` of a body's energy, and a body must
     /// reach `ratio` times its floor.
-    void start(const ArrayModel& array, const TaperedDwell& dwell, double error_share, double ratio);
+    void start(const ArrayModel& array, const TaperedDwell& dwell, double error_share,
+               double ratio);
 
     /// Returns whether to survey again. If not, it leaves only the peaks that are unexplained for
     /// want of room or budget.
@@ -30,15 +31,11 @@ public:
     /// The cube less the bodies, to be spoilt. Valid until the next call.
     cf32* residual();
 
-    size_t size() const { return d_fit.size(); }
-    /// As BodyParts::append.
-    void append_parts(size_t index, double ratio, double blind_bins, std::vector<Echo>& parts)
-    {
-        d_parts.append(d_fit[index], ratio, blind_bins, parts);
-    }
+    /// As BodyParts::append, for all the bodies.
+    void append_parts(double ratio, double blind_bins, std::vector<Echo>& parts);
 
 private:
-    bool is_unexplained(size_t row, const PlaceScan::Best& best);
+    bool is_unexplained(size_t row, const PlaceScan::Best& best, double floor);
     bool try_body(const PlaceScan::Best& best, WorkBudget& budget);
     bool split(WorkBudget& budget);
     void settle(int steps, WorkBudget& budget);
@@ -52,6 +49,7 @@ private:
     AlignedVector<cf32> d_residual;
     bool d_met_errors = false; ///< A peak has proved to be no body
     double d_ratio = 0;
+    double d_noise_power = 0;
     double d_charged = 0;
 };
 

@@ -71,10 +71,9 @@ void BodyShapes::start(const ArrayModel& array)
     for (size_t pair = 0; pair < d_layout.pairs(); ++pair) {
         const size_t i = pair / rx;
         const size_t r = pair % rx;
-        d_in_sine.set(pair,
-                      position_of(sent[i], sent[tx + i]) +
-                          position_of(received[r], received[rx + r]),
-                      std::norm(gram[i * tx + i] * cf64(received[r])));
+        d_in_sine.set(
+            pair, position_of(sent[i], sent[tx + i]) + position_of(received[r], received[rx + r]),
+            std::norm(gram[i * tx + i] * cf64(received[r])));
     }
     d_in_sine.start();
 }

@@ -33,7 +33,11 @@ double ChannelErrors::cells_from(const Body& body, double delay) const
 void ChannelErrors::measure(cf32* residual, bool subtract)
 {
     for (size_t index = 0; index < d_fit.size(); ++index) {
-        d_shares[d_fit[index].slot] = measure(d_fit[index], residual, subtract);
+        Body& body = d_fit[index];
+        d_shares[body.slot] = measure(body, residual, subtract);
+        body.copied_nearby = std::min(one_over_others * d_shares[body.slot], d_greatest_share);
+        // There a small array has no dimensions to spare, and a gain error is a point.
+        body.copied_in_place = d_greatest_share;
     }
 }
 
@@ -82,16 +86,6 @@ double ChannelErrors::measure(const Body& body, cf32* residual, bool subtract)
         });
     }
     return std::min(total, d_greatest_share);
-}
-
-// At the body's own delay a small array has no dimensions to spare, and a gain error is a point.
-double ChannelErrors::copied_share(const Body& body, double delay) const
-{
-    const double cells = cells_from(body, delay);
-    return cells < limits::unresolved_cells
-               ? d_greatest_share
-               : std::min(one_over_others * d_shares[body.slot], d_greatest_share) *
-                     limits::skirt(cells);
 }
 
 double ChannelErrors::from_extents(size_t row, double delay, const Body* own) const

@@ -21,8 +21,6 @@ public:
     /// From BodyFit's residual, out of which it takes the errors if `subtract`.
     void measure(cf32* residual, bool subtract);
 
-    /// The share of a body's energy that errors may copy to a delay.
-    double copied_share(const Body& body, double delay) const;
     /// The power that they may make there of the extents of all bodies but `own`. It has no series
     /// that could be told.
     double from_extents(size_t row, double delay, const Body* own = nullptr) const;

@@ -1,8 +1,8 @@
 #pragma once
 
+#include "dsp/radar/model/untouched_memory.h"
 #include "dsp/radar/refinement/residuals/echo_shapes.h"
 #include "dsp/radar/refinement/residuals/signature_space.h"
-#include "dsp/radar/model/untouched_memory.h"
 
 namespace gr::otfs_isac::dsp {
 

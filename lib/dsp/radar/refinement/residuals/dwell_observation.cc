@@ -24,11 +24,12 @@ DwellObservation::DwellObservation(const RadarSettings& settings, size_t slots, 
       d_cube(d_layout, pool), d_taper(d_layout, pool), d_shapes(d_layout, d_sounder.illumination()),
       d_space(d_layout, d_cube), d_echoes(d_layout, d_sounder.illumination(), d_sounder.slow_time(),
                                           d_shapes, d_space, slots + 1),
-      d_spread(d_layout, settings, d_shapes, d_space, d_taper),
- d_bodies(d_layout, settings, d_sounder.illumination(), d_taper), d_probe(slots),
+      d_spread(d_layout, d_shapes, d_space, d_taper),
+      d_bodies(d_layout, settings, d_sounder.illumination(), d_taper), d_probe(slots),
       d_cubes({d_layout.grid, d_layout.tx, d_layout.rx}), d_tapered(d_cubes.latest()),
       d_tapered_values(d_layout.grid.cells() * d_layout.pairs()), d_kernel(d_layout.rows)
 {
+    d_row_energies.reserve(d_layout.rows);
     d_tapered.values = d_tapered_values.data();
 }
 
@@ -42,6 +43,7 @@ void DwellObservation::prepare(const ArrayModel& array)
 {
     d_array = &array;
     d_has_bodies = false;
+    d_row_energies.clear();
     d_sounder.sound(array);
     const Illumination& illumination = d_sounder.illumination();
     const SlowTime& slow_time = d_sounder.slow_time();
@@ -87,7 +89,7 @@ BodySearch* DwellObservation::start_bodies(double error_share, double ratio)
     d_spread.clear();
     d_has_bodies = true;
     d_bodies.start(*d_array,
-                   {d_taper.apply(d_space.residual()), noise_power(),
+                   {d_taper.apply(d_space.residual()), d_row_energies.data(), noise_power(),
                     d_removes_static ? d_sounder.static_responses() : nullptr, d_space.size() > 0},
                    error_share, ratio);
     return &d_bodies;
@@ -96,6 +98,10 @@ BodySearch* DwellObservation::start_bodies(double error_share, double ratio)
 Observation::Survey DwellObservation::survey()
 {
     cf32* values = d_has_bodies ? d_bodies.residual() : d_taper.apply(d_space.residual());
+    for (size_t row = d_row_energies.size(); row < d_layout.rows; ++row) {
+        const size_t count = d_layout.block_values();
+        d_row_energies.push_back(vectors::level(values + row * count, count).energy);
+    }
     d_taper.taper_frequency(values);
     d_cube.crop(values, 1, d_tapered_values.data());
     return {d_tapered, d_taper.gain()};

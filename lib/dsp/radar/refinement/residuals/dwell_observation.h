@@ -78,7 +78,8 @@ private:
     CubeStore d_cubes;
     CorrelationCube d_tapered;
     AlignedVector<cf32> d_tapered_values;
-    AlignedVector<cf32> d_kernel; ///< [row]
+    std::vector<double> d_row_energies; ///< Of the first survey, before its taper in frequency
+    AlignedVector<cf32> d_kernel;       ///< [row]
 };
 
 } // namespace gr::otfs_isac::dsp

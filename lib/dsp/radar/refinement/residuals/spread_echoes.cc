@@ -3,18 +3,14 @@
 #include "dsp/math/kernels/vectors.h"
 #include "dsp/radar/refinement/limits.h"
 #include "dsp/radar/refinement/tone_pursuit.h"
-#include "dsp/radar/search/lobes.h"
-#include "dsp/radar/search/taper.h"
 
 namespace gr::otfs_isac::dsp {
 
-SpreadEchoes::SpreadEchoes(const DwellLayout& layout, const RadarSettings& settings,
-                           EchoShapes& shapes, SignatureSpace& space, DwellTaper& taper)
-    : d_layout(layout), d_range_per_sample_m(settings.range_per_sample_m()), d_shapes(shapes),
-      d_space(space), d_taper(taper), d_over_lags(2 * layout.lags),
-      d_over_pairs(2 * layout.pairs()), d_signatures(3 * layout.block_values()),
-      d_series(layout.rows),
-      d_row_weights(layout.rows)
+SpreadEchoes::SpreadEchoes(const DwellLayout& layout, EchoShapes& shapes, SignatureSpace& space,
+                           DwellTaper& taper)
+    : d_layout(layout), d_shapes(shapes), d_space(space), d_taper(taper),
+      d_over_lags(2 * layout.lags), d_over_pairs(2 * layout.pairs()),
+      d_signatures(3 * layout.block_values()), d_series(layout.rows)
 {
     d_echoes.reserve(SignatureSpace::capacity);
 }
@@ -118,7 +114,7 @@ bool SpreadEchoes::add(const Position& position)
     }
     make_signatures(position);
     std::copy_n(d_signatures.begin(), d_layout.block_values(), d_space.rewrite(d_space.size()));
-    d_echoes.push_back({position, {}});
+    d_echoes.push_back(position);
     return true;
 }
 
@@ -160,32 +156,13 @@ double SpreadEchoes::step()
     return gain;
 }
 
-// The noise over all that is in a row at this echo's delay: noise, and the others' leftovers.
-void SpreadEchoes::weigh_rows(size_t index)
-{
-    std::fill(d_row_weights.begin(), d_row_weights.end(), 1.0F);
-    for (size_t other = 0; other < size(); ++other) {
-        const double apart = position(other)[term::delay] - position(index)[term::delay];
-        const double scale = leftover_share(other) *
-                             limits::skirt(apart / d_illumination->cell_samples()) *
-                             d_array->echo_energy(position(other)[term::sine]) / d_noise;
-        for (size_t row = 0; other != index && row < d_layout.rows; ++row) {
-            d_row_weights[row] += float(scale * std::norm(series(other)[row]));
-        }
-    }
-    for (float& weight : d_row_weights) {
-        weight = 1 / weight;
-    }
-}
-
 double SpreadEchoes::step_one(size_t index)
 {
     const size_t values = d_layout.block_values();
     const DopplerCube& cube = d_space.residual();
-    Spread& echo = d_echoes[index];
-    make_signatures(echo.position);
-    weigh_rows(index);
-    const double to_energy = d_array->echo_energy(echo.position[term::sine]) /
+    Position& echo = d_echoes[index];
+    make_signatures(echo);
+    const double to_energy = d_array->echo_energy(echo[term::sine]) /
                              vectors::dot(d_signatures.data(), d_signatures.data(), values).real();
     const cf32* own = series(index);
     double gain = 0;
@@ -205,58 +182,49 @@ double SpreadEchoes::step_one(size_t index)
         double leftover = 0; // Along this slope, beyond the noise: the echo's extent
         for (size_t row = 0; row < d_layout.rows; ++row) {
             const cf64 along = vectors::dot(slope, cube.row(row), values);
-            const double weight = d_row_weights[row];
-            gradient += weight * to_energy * (std::conj(cf64(own[row])) * along).real();
-            curvature += weight * to_energy * std::norm(own[row]) * unit;
-            leftover += weight * to_energy * std::norm(along) / unit - d_noise;
+            gradient += to_energy * (std::conj(cf64(own[row])) * along).real();
+            curvature += to_energy * std::norm(own[row]) * unit;
+            leftover += to_energy * std::norm(along) / unit - d_noise;
         }
         const double cell =
             parameter == term::delay ? d_illumination->cell_samples() : d_array->cell_width();
         curvature += d_noise / (cell * cell);
         const double change = std::clamp(gradient / curvature, -limits::largest_step_cells * cell,
                                          limits::largest_step_cells * cell);
-        echo.variance[parameter] = (d_noise + std::max(leftover, 0.0)) / (2 * curvature);
+        const double variance = (d_noise + std::max(leftover, 0.0)) / (2 * curvature);
         // A step well within the deviation is not worth a new projection.
-        if (change * change > echo.variance[parameter] / 25) {
-            echo.position[parameter] += change;
+        if (change * change > variance / 25) {
+            echo[parameter] += change;
             gain += change * gradient;
         }
     }
     return gain;
 }
 
-std::pair<size_t, size_t> SpreadEchoes::rows_near(double doppler, ptrdiff_t reach) const
-{
-    const ptrdiff_t nearest = std::lround(doppler * d_layout.dwell_samples) - d_layout.first_bin();
-    const auto last = ptrdiff_t(d_layout.rows) - 1;
-    return {std::clamp<ptrdiff_t>(nearest - reach, 0, last),
-            std::clamp<ptrdiff_t>(nearest + reach, 0, last) + 1};
-}
-
-double SpreadEchoes::energy(size_t index, double doppler, ptrdiff_t reach)
+double SpreadEchoes::energy(size_t index, double doppler)
 {
     d_space.residual();
-    const auto [first, end] = rows_near(doppler, reach);
+    const ptrdiff_t nearest = std::lround(doppler * d_layout.dwell_samples) - d_layout.first_bin();
+    const auto last = ptrdiff_t(d_layout.rows) - 1;
     float highest = 0;
-    for (size_t row = first; row < end; ++row) {
-        highest = std::max(highest, std::norm(series(index)[row]));
+    for (ptrdiff_t row = nearest - limits::glint_rows; row <= nearest + limits::glint_rows; ++row) {
+        highest = std::max(highest, std::norm(series(index)[std::clamp<ptrdiff_t>(row, 0, last)]));
     }
     return highest * d_array->echo_energy(position(index)[term::sine]);
 }
 
-double SpreadEchoes::leftover_share(size_t index) const
+FirstStage::Peak SpreadEchoes::peak(size_t index)
 {
-    const double range_m = std::abs(position(index)[term::delay]) * d_range_per_sample_m;
-    const double cells = std::hypot(extent_cells(), limits::body_radius_m /
-                                                        std::max(range_m, limits::body_radius_m) /
-                                                        d_array->cell_width());
-    return std::max(limits::offset_share(cells), limits::spread_leftover_share);
-}
-
-// Of a body, in range.
-double SpreadEchoes::extent_cells() const
-{
-    return limits::body_radius_m / (d_illumination->cell_samples() * d_range_per_sample_m);
+    d_space.residual();
+    const cf32* tapered = d_taper.apply(series(index));
+    const cf32* highest =
+        std::max_element(tapered, tapered + d_layout.rows,
+                         [](cf32 one, cf32 other) { return std::norm(one) < std::norm(other); });
+    FirstStage::Peak found{position(index)};
+    found.position[term::doppler] =
+        double(highest - tapered + d_layout.first_bin()) / d_layout.dwell_samples;
+    found.energy = std::norm(*highest) * d_array->echo_energy(found.position[term::sine]);
+    return found;
 }
 
 } // namespace gr::otfs_isac::dsp
