@@ -52,6 +52,44 @@ void ThreadPool::stop()
     }
 }
 
+void ThreadPool::open_background(const Loop& loop)
+{
+    finish_background();
+    {
+        const std::lock_guard lock(d_mutex);
+        d_background = loop;
+        d_next_background = 0;
+        d_background_left = loop.count;
+        ++d_loops_opened;
+    }
+    d_loop_opened.notify_all();
+}
+
+void ThreadPool::take_background(std::unique_lock<std::mutex>& lock, size_t worker) noexcept
+{
+    while (d_next_background < d_background.count) {
+        const Loop loop = d_background;
+        const size_t index = d_next_background++;
+        lock.unlock();
+        loop.call(loop.body, index, worker);
+        lock.lock();
+        if (--d_background_left == 0) {
+            d_helpers_left.notify_one();
+        }
+    }
+}
+
+void ThreadPool::finish_background() noexcept
+{
+    const auto done = [this] { return d_background_left == 0; };
+    std::unique_lock lock(d_mutex);
+    take_background(lock, 0);
+    lock.unlock();
+    poll_briefly(done);
+    lock.lock();
+    d_helpers_left.wait(lock, done);
+}
+
 void ThreadPool::run(const Loop& loop)
 {
     std::unique_lock lock(d_mutex);
@@ -98,6 +136,7 @@ void ThreadPool::serve(size_t worker)
         if (d_stopping) {
             return;
         }
+        take_background(lock, worker); // Its indices are the larger, so they come first
         seen = d_loops_opened;
         const Loop loop = d_loop;
         if (loop.count == 0) {

@@ -41,10 +41,18 @@ public:
             }
             return;
         }
-        run({count, &body, [](const void* erased, size_t index, size_t worker) {
-                 (*static_cast<const Body*>(erased))(index, worker);
-             }});
+        run(erase(count, body));
     }
+
+    /// Starts such a loop on the helpers alone, and returns at once. The caller may run other loops
+    /// meanwhile. `body` must not throw, and must last until finish_background().
+    template <typename Body>
+    void start_background(size_t count, const Body& body)
+    {
+        open_background(erase(count, body));
+    }
+    /// Takes part in what is left of that loop, if there is one, and returns when all is done.
+    void finish_background() noexcept;
 
 private:
     struct Loop {
@@ -53,6 +61,16 @@ private:
         void (*call)(const void*, size_t, size_t) = nullptr;
     };
 
+    template <typename Body>
+    static Loop erase(size_t count, const Body& body)
+    {
+        return {count, &body, [](const void* erased, size_t index, size_t worker) {
+                    (*static_cast<const Body*>(erased))(index, worker);
+                }};
+    }
+
+    void open_background(const Loop& loop);
+    void take_background(std::unique_lock<std::mutex>& lock, size_t worker) noexcept;
     void run(const Loop& loop);
     void take_indices(const Loop& loop, size_t worker);
     void serve(size_t worker);
@@ -62,11 +80,14 @@ private:
     std::condition_variable d_loop_opened;
     std::condition_variable d_helpers_left;
     Loop d_loop; ///< count is 0 while no loop is open
+    Loop d_background;
+    size_t d_next_background = 0;
     std::exception_ptr d_failure;
     bool d_stopping = false;
-    /// These two change only under the mutex; they are atomic so that they can be polled.
+    /// These three change only under the mutex; they are atomic so that they can be polled.
     std::atomic<uint64_t> d_loops_opened{0};
     std::atomic<size_t> d_busy_helpers{0};
+    std::atomic<size_t> d_background_left{0}; ///< Indices that are not done
     std::atomic<size_t> d_next_index{0};
     std::vector<std::thread> d_helpers;
 };

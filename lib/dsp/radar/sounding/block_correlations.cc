@@ -11,7 +11,7 @@ namespace {
 
 // Room for the tails of the calibration's delays.
 constexpr size_t spare_context = 128;
-constexpr size_t batch_samples_per_thread = 16384;
+constexpr size_t batch_samples_per_thread = 32768;
 
 // Receive delays are taken out frame by frame, which spoils each frame's edges. Those are left
 // out, unless that would cost more than a quarter of the frame.
@@ -40,6 +40,9 @@ BlockCorrelations::BlockCorrelations(const DwellLayout& layout, const RadarSetti
     d_streams.assign(layout.tx + layout.rx,
                      AlignedVector<cf32>(waiting + layout.frame_samples + 2 * d_context +
                                          d_correlators.front().reach_samples()));
+    if (pool.size() > 1) {
+        d_batch_streams = d_streams;
+    }
 }
 
 double BlockCorrelations::nominal_centre(size_t block) const
@@ -67,14 +70,14 @@ void BlockCorrelations::add_frame(size_t index, const Frame& frame)
         ++d_runs;
     }
     const size_t tx = d_layout.tx;
-    d_pool.for_each(d_streams.size(), [&](size_t stream, size_t /*worker*/) {
+    for (size_t stream = 0; stream < d_streams.size(); ++stream) {
         cf32* out = &d_streams[stream][place_of(start)];
         if (stream < tx) {
             std::copy_n(frame.tx[stream] - before, before + samples + d_context, out - before);
         } else {
             std::copy_n(frame.rx[stream - tx], samples, out);
         }
-    });
+    }
     d_run_end = start + samples;
     if (!d_frames_join || d_run_end >= d_next + d_batch_samples) {
         correlate_waiting(!d_frames_join);
@@ -87,33 +90,38 @@ void BlockCorrelations::correlate_waiting(bool run_ends)
     const size_t ready = d_run_end - std::min(d_run_end, d_layout.trail_samples());
     const size_t end = run_ends ? ready : d_layout.block_start(block_at(ready));
     if (end > d_next) {
-        const size_t first_block = block_at(d_next);
-        d_pool.for_each(block_at(end - 1) + 1 - first_block, [&](size_t task, size_t worker) {
-            const size_t block = first_block + task;
-            correlate_piece(block, std::max(d_next, d_layout.block_start(block)),
-                            std::min(end, d_layout.block_start(block + 1)), d_correlators[worker]);
-        });
+        d_pool.finish_background();
+        const bool in_background = !d_batch_streams.empty();
+        if (in_background) {
+            std::swap(d_streams, d_batch_streams);
+        }
+        d_batch = {this, in_background ? &d_batch_streams : &d_streams, d_origin, d_next, end};
+        d_pool.start_background(block_at(end - 1) + 1 - block_at(d_next), d_batch);
+        if (!in_background) {
+            d_pool.finish_background();
+        }
         d_next = end;
         for (size_t stream = 0; !run_ends && stream < d_streams.size(); ++stream) {
-            cf32* samples = d_streams[stream].data();
+            const cf32* samples = (*d_batch.streams)[stream].data();
             std::copy(samples + (end - d_origin), samples + place_of(d_run_end) + d_context,
-                      samples);
+                      d_streams[stream].data());
         }
         d_origin = end;
     }
     d_run_end = run_ends ? 0 : d_run_end;
 }
 
-void BlockCorrelations::correlate_piece(size_t block, size_t first, size_t end,
-                                        PieceCorrelator& correlator)
+void BlockCorrelations::correlate_piece(const Batch& batch, size_t task, PieceCorrelator& correlator)
 {
     const size_t tx = d_layout.tx;
-    const size_t count = end - first;
+    const size_t block = block_at(batch.first) + task;
+    const size_t first = std::max(batch.first, d_layout.block_start(block));
+    const size_t count = std::min(batch.end, d_layout.block_start(block + 1)) - first;
     Block& sums = d_blocks[block];
     const bool accumulate = sums.samples > 0;
     std::array<const cf32*, 2 * max_antennas> streams{};
-    for (size_t stream = 0; stream < d_streams.size(); ++stream) {
-        streams[stream] = &d_streams[stream][place_of(first)];
+    for (size_t stream = 0; stream < tx + d_layout.rx; ++stream) {
+        streams[stream] = &(*batch.streams)[stream][first + d_context - batch.origin];
     }
     for (size_t i = 0; i < tx; ++i) {
         cf64& sum = d_sent_sums[block * tx + i];
@@ -132,6 +140,7 @@ void BlockCorrelations::correlate_piece(size_t block, size_t first, size_t end,
 void BlockCorrelations::close()
 {
     correlate_waiting(true);
+    d_pool.finish_background();
     std::fill(d_total_gram.begin(), d_total_gram.end(), cf64());
     for (size_t block = 0; block < d_blocks.size(); ++block) {
         Block& sums = d_blocks[block];
@@ -151,6 +160,7 @@ void BlockCorrelations::close()
 
 void BlockCorrelations::reset()
 {
+    d_pool.finish_background();
     std::fill(d_blocks.begin(), d_blocks.end(), Block());
     d_samples = 0;
     d_runs = 0;

@@ -15,6 +15,8 @@ namespace gr::otfs_isac::dsp {
 /// Blocks are cut in the time of sending, so a channel's share of `received` is exactly its taps
 /// applied to `sent`, plus their rate of change applied to `moment`. Consecutive frames are one
 /// stream: no prefix is needed, and the lags may be longer than it.
+///
+/// With threads, a batch of frames is correlated in the background while the next is added.
 class BlockCorrelations
 {
 public:
@@ -25,6 +27,9 @@ public:
     };
 
     BlockCorrelations(const DwellLayout& layout, const RadarSettings& settings, ThreadPool& pool);
+    ~BlockCorrelations() { d_pool.finish_background(); }
+    BlockCorrelations(const BlockCorrelations&) = delete;
+    BlockCorrelations& operator=(const BlockCorrelations&) = delete;
 
     size_t context_samples() const { return d_context; }
     void add_frame(size_t index, const Frame& frame);
@@ -66,12 +71,28 @@ public:
     }
 
 private:
+    using Streams = std::vector<AlignedVector<cf32>>; ///< The sent ones, then the received
+
+    /// The samples from `first` to `end` of the dwell. Each task is one block's share of them.
+    struct Batch {
+        BlockCorrelations* owner = nullptr;
+        const Streams* streams = nullptr;
+        size_t origin = 0;
+        size_t first = 0;
+        size_t end = 0;
+
+        void operator()(size_t task, size_t worker) const
+        {
+            owner->correlate_piece(*this, task, owner->d_correlators[worker]);
+        }
+    };
+
     size_t squares() const { return d_layout.tx * d_layout.tx; }
     size_t block_at(size_t sample) const;
     /// Where a sample of the dwell lies in the buffers.
     size_t place_of(size_t sample) const { return sample + d_context - d_origin; }
     void correlate_waiting(bool run_ends);
-    void correlate_piece(size_t block, size_t first, size_t end, PieceCorrelator& correlator);
+    void correlate_piece(const Batch& batch, size_t task, PieceCorrelator& correlator);
 
     const DwellLayout& d_layout;
     ThreadPool& d_pool;
@@ -79,7 +100,9 @@ private:
     bool d_frames_join;     ///< False if each received frame has been delayed by itself
     size_t d_batch_samples; ///< With threads, frames wait so that there is work to share
     std::vector<PieceCorrelator> d_correlators;
-    std::vector<AlignedVector<cf32>> d_streams; ///< The sent ones, then the received
+    Streams d_streams;
+    Streams d_batch_streams; ///< Empty without threads
+    Batch d_batch;
     // These three count from the dwell's start.
     size_t d_origin = 0;  ///< The buffers start a context before it
     size_t d_next = 0;    ///< The first sample that has not been correlated

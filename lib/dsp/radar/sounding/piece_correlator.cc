@@ -35,35 +35,34 @@ PieceCorrelator::PieceCorrelator(const DwellLayout& layout)
       d_row_floats(2 * d_kernels.lanes),
       d_window_stride(padded(batch_segments * layout.tx * d_row_floats)),
       d_stream_stride(padded(batch_segments * streams() * d_row_floats)),
-      d_pair_stride(padded(2 * d_tables.size)), d_weights(2 * d_tables.size),
-      d_indices(d_tables.size), d_filter(d_weights.size()), d_lag_scale(d_weights.size()),
+      d_pair_stride(padded(2 * d_tables.size)), d_times(2 * d_tables.size), d_filter(d_times.size()), d_lag_scale(d_times.size()),
       d_windows(d_tables.rows * d_window_stride), d_streams(d_tables.rows * d_stream_stride),
-      d_running(layout.tx * streams() * d_weights.size()),
-      d_cross(layout.tx * streams() * d_pair_stride), d_work(d_weights.size()),
+      d_running(layout.tx * streams() * d_times.size()),
+      d_cross(layout.tx * streams() * d_pair_stride), d_work(d_times.size()),
       d_lags(d_tables.size), d_line(layout.bins)
 {
+    const Window empty{d_times, d_times};
+    d_weights.fill({empty, empty, empty});
     const size_t lanes = d_kernels.lanes;
     const AlignedVector<cf32> filter = DwellLayout::band_response(d_tables.size);
     for (size_t point = 0; point < d_tables.size; ++point) {
         const size_t real = point / lanes * d_row_floats + point % lanes;
-        d_indices[point] = float(point);
         d_filter[real] = d_filter[real + lanes] = filter[point].real();
         d_lag_scale[real] = 1 / float(d_tables.size);
     }
 }
 
-// first + slope * n for the first `count` points, and zero after them.
-void PieceCorrelator::write_weights(size_t count, float first, float slope)
+// The real parts of a row come first, and its imaginary parts stay zero.
+void PieceCorrelator::set_length(Window& window, size_t count) const
 {
     const size_t lanes = d_kernels.lanes;
-    const auto end = float(count);
-    for (size_t row = 0; row < d_tables.rows; ++row) {
-        const float* indices = &d_indices[row * lanes];
-        float* weights = &d_weights[row * d_row_floats];
-        for (size_t lane = 0; lane < lanes; ++lane) {
-            weights[lane] = float(indices[lane] < end) * (first + slope * indices[lane]);
-        }
+    for (size_t point = std::min(count, window.count); point < std::max(count, window.count);
+         ++point) {
+        const size_t real = point / lanes * d_row_floats + point % lanes;
+        window.ones[real] = point < count ? 1 : 0;
+        window.ramp[real] = point < count ? float(point) : 0;
     }
+    window.count = count;
 }
 
 void PieceCorrelator::transform_segment(const cf32* const* tx, const cf32* const* rx, size_t at,
@@ -71,23 +70,27 @@ void PieceCorrelator::transform_segment(const cf32* const* tx, const cf32* const
 {
     const size_t lags = d_layout.lags;
     const auto transform = [&](const cf32* const* samples, size_t antennas, ptrdiff_t first,
-                               float* spectra, size_t stride) {
+                               const float* weights, float* spectra, size_t stride) {
         for (size_t antenna = 0; antenna < antennas; ++antenna) {
-            d_kernels.weighted_spectrum(d_tables, samples[antenna] + at + first, d_weights.data(),
+            d_kernels.weighted_spectrum(d_tables, samples[antenna] + at + first, weights,
                                         spectra + antenna * d_row_floats, stride, d_work.data());
         }
         return spectra + antennas * d_row_floats;
     };
-    write_weights(count, 1, 0);
-    transform(tx, d_layout.tx, 0, &d_windows[slot * d_layout.tx * d_row_floats], d_window_stride);
+    auto& [own, received, sent] = d_weights[count + 2 * lags == d_tables.size ? 0 : 1];
+    set_length(own, count);
+    set_length(received, count + lags + 2 * DwellLayout::filter_reach - 1);
+    set_length(sent, count + 2 * lags - 1);
+    transform(tx, d_layout.tx, 0, own.ones.data(), &d_windows[slot * d_layout.tx * d_row_floats],
+              d_window_stride);
 
     float* next = &d_streams[slot * streams() * d_row_floats];
-    write_weights(count + lags + 2 * DwellLayout::filter_reach - 1, 1, 0);
-    next = transform(rx, d_layout.rx, -ptrdiff_t(d_layout.lead_samples()), next, d_stream_stride);
-    write_weights(count + 2 * lags - 1, 1, 0);
-    next = transform(tx, d_layout.tx, -ptrdiff_t(lags), next, d_stream_stride);
-    write_weights(count + 2 * lags - 1, float(first_time + double(at) - double(lags)), 1);
-    transform(tx, d_layout.tx, -ptrdiff_t(lags), next, d_stream_stride);
+    next = transform(rx, d_layout.rx, -ptrdiff_t(d_layout.lead_samples()), received.ones.data(),
+                     next, d_stream_stride);
+    next = transform(tx, d_layout.tx, -ptrdiff_t(lags), sent.ones.data(), next, d_stream_stride);
+    vectors::combine(sent.ramp.data(), float(first_time + double(at) - double(lags)),
+                     sent.ones.data(), d_times.data(), d_times.size());
+    transform(tx, d_layout.tx, -ptrdiff_t(lags), d_times.data(), next, d_stream_stride);
 }
 
 void PieceCorrelator::correlate(const cf32* const* tx, const cf32* const* rx, size_t count,

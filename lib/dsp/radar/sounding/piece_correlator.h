@@ -4,6 +4,8 @@
 #include "dsp/radar/map/block_correlation.h"
 #include "dsp/radar/sounding/dwell_layout.h"
 
+#include <array>
+
 namespace gr::otfs_isac::dsp {
 
 /// The sums of BlockCorrelations over one stretch of a block.
@@ -35,8 +37,15 @@ public:
 private:
     static constexpr size_t batch_segments = 4; ///< Whose spectra stay in the cache together
 
+    /// 1 and n at the first `count` points n, and zero after them.
+    struct Window {
+        AlignedVector<float> ones;
+        AlignedVector<float> ramp;
+        size_t count = 0;
+    };
+
     size_t streams() const { return d_layout.rx + 2 * d_layout.tx; }
-    void write_weights(size_t count, float first, float slope);
+    void set_length(Window& window, size_t count) const;
     void transform_segment(const cf32* const* tx, const cf32* const* rx, size_t at, size_t count,
                            double first_time, size_t slot);
     void keep_received(const Sums& sums);
@@ -52,8 +61,9 @@ private:
     size_t d_stream_stride;
     size_t d_pair_stride;
     // All in the kernels' rows.
-    AlignedVector<float> d_weights;
-    AlignedVector<float> d_indices;
+    /// For whole segments and for a block's last, so that their lengths seldom change much.
+    std::array<std::array<Window, 3>, 2> d_weights;
+    AlignedVector<float> d_times;
     AlignedVector<float> d_filter;
     AlignedVector<float> d_lag_scale;
     AlignedVector<float> d_windows; ///< [row][segment][tx]
