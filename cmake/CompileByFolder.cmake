@@ -5,7 +5,11 @@ function(compile_by_folder target)
     foreach(source IN LISTS sources)
         # Highway includes a file of kernels again for each vector path, so those stay apart.
         file(STRINGS "${source}" highway_lines REGEX "^#include .*(hwy/|kernels/simd)")
-        if(NOT highway_lines)
+        if(highway_lines)
+            # The kernels are short of registers, and GCC spills fewer if it orders them first.
+            set_source_files_properties("${source}" PROPERTIES COMPILE_OPTIONS
+                "$<$<CXX_COMPILER_ID:GNU>:-fschedule-insns;-fsched-pressure>")
+        else()
             get_filename_component(folder "${source}" DIRECTORY)
             file(RELATIVE_PATH folder "${PROJECT_SOURCE_DIR}" "${folder}")
             string(MAKE_C_IDENTIFIER "${folder}" group)

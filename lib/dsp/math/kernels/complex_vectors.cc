@@ -103,6 +103,23 @@ HWY_INLINE size_t mix_from(size_t at, const cf32* const* in, size_t inputs, cons
     return at;
 }
 
+// Adds a * b and a * (b with its parts swapped) from `at` on, and returns how far it came.
+template <size_t Vectors>
+HWY_INLINE size_t add_products(const cf32* a, const cf32* b, size_t at, size_t end,
+                               Registers<4>& sums)
+{
+    for (; at + Vectors * width <= end; at += Vectors * width) {
+#pragma GCC unroll 4
+        for (size_t sum = 0; sum < Vectors; ++sum) {
+            const Floats left = load(a + at + sum * width);
+            const Floats right = load(b + at + sum * width);
+            sums[sum] = {hn::MulAdd(left, right, sums[sum].re),
+                         hn::MulAdd(left, swap_parts(right), sums[sum].im)};
+        }
+    }
+    return at;
+}
+
 #endif
 
 void mix_kernel(const cf32* const* in, size_t inputs, const cf32* weights, cf32* const* out,
@@ -158,19 +175,11 @@ cf64 dot_kernel(const cf32* a, const cf32* b, size_t count)
 #if HWY_TARGET != HWY_SCALAR
     while (at + 2 * width <= count) {
         const size_t end = std::min(count, at + summed_in_float);
-        Complexes first = zeros();
-        Complexes second = zeros();
-        for (; at + 2 * width <= end; at += 2 * width) {
-            const Floats left = load(a + at);
-            const Floats right = load(b + at);
-            const Floats next_left = load(a + at + width);
-            const Floats next_right = load(b + at + width);
-            first = {hn::MulAdd(left, right, first.re),
-                     hn::MulAdd(left, swap_parts(right), first.im)};
-            second = {hn::MulAdd(next_left, next_right, second.re),
-                      hn::MulAdd(next_left, swap_parts(next_right), second.im)};
-        }
-        first = plus(first, second);
+        Registers<4> sums; // Enough of them to hide a multiply-add's latency
+        sums.fill(zeros());
+        at = add_products<4>(a, b, at, end, sums);
+        at = add_products<2>(a, b, at, end, sums);
+        const Complexes first = plus(plus(sums[0], sums[1]), plus(sums[2], sums[3]));
         total += cf64(lane_sum(first.re), lane_sum(hn::Mul(first.im, alternate(1, -1))));
     }
 #endif

@@ -229,7 +229,7 @@ GroupSize best_group_size(const MapShape& shape, const MapPlan& plan, bool on_gr
         // The sent spectra of a frame that is one batch serve every group.
         const size_t tx_rounds = plan.batch_blocks < plan.blocks ? groups : 1;
         const size_t transforms = tx_rounds * tx_shifts * shape.tx + all_rx_shifts * shape.rx;
-        if (transforms < fewest) {
+        if (transforms <= fewest) { // Of equals the last, since a second search keeps the sent ones
             fewest = transforms;
             best = {tx_shifts, divide_up(all_rx_shifts, groups)};
         }

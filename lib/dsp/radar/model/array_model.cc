@@ -46,7 +46,8 @@ double spread(const std::vector<double>& positions, const Weight& weight_of)
 void steer(const std::vector<double>& positions, double sine, cf32* steering, cf32* slope)
 {
     for (size_t element = 0; element < positions.size(); ++element) {
-        steering[element] = cf32(std::polar(1.0, two_pi * positions[element] * sine));
+        const double turns = positions[element] * sine;
+        steering[element] = std::polar(1.0F, float(two_pi * (turns - std::nearbyint(turns))));
         if (slope != nullptr) {
             slope[element] = steering[element] * cf32(0, float(two_pi * positions[element]));
         }
