@@ -98,6 +98,9 @@ void add_lag_power(const FftTables& tables, const float* spectrum, size_t pair_s
 void weighted_lags(const FftTables& tables, const float* spectrum, size_t pair_stride,
                    const float* weights, size_t lag_rows, cf32* lags, float* work)
 {
+    for (size_t lag = 0; lag < lag_rows * lanes; lag += 64 / sizeof(cf32)) {
+        hwy::Prefetch(lags + lag);
+    }
     fft(tables, SwappedRows{spectrum, spectrum + pair_stride},
         WeightedLagSink{lags, weights, lag_rows}, work);
 }

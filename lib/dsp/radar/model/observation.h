@@ -100,6 +100,8 @@ public:
 
     /// How many of the terms are modelled.
     virtual size_t terms() const = 0;
+    /// The share of the sine's derivative that its term lacks.
+    virtual double omitted_slope_share() const { return 0; }
     /// Defines the slot's terms, filtered by `taps` unless that is null. The residual is unchanged.
     virtual void place(size_t slot, const Position& position, const Profile* taps) = 0;
     /// The unfiltered signal at `position`, and its delayed copies, with the residual.

@@ -195,8 +195,11 @@ void EchoFit::move(Component& component, cf64 amplitude, const Position& offset)
         position[parameter] += offset[parameter];
     }
     const double energy = std::norm(amplitude) * component.unit_energy();
+    const double error_share = curvature_error * distance * distance +
+                               d_observation->omitted_slope_share() *
+                                   limits::offset_share(offset[term::sine] / cell(term::sine));
     const bool spanned = distance < farthest_from_anchor * farthest_from_anchor &&
-                         curvature_error * energy * distance * distance < tolerated_error * d_noise;
+                         energy * error_share < tolerated_error * d_noise;
     Terms change = weights_of(spanned ? amplitude : 0, offset);
     const Terms before = weights_of(component.amplitude, component.offset);
     std::transform(change.begin(), change.end(), before.begin(), change.begin(), std::minus<>());

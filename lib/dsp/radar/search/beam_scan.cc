@@ -100,6 +100,8 @@ void transform_pairs(const BeamSet& set, const float* lines, float* beams)
 {
     constexpr size_t count = 2 * Side * Side;
     alignas(64) std::array<float, count * row_floats> by_receive;
+    const cf32* const twiddles = set.fft_twiddles.data();
+    const float* const gains = set.fft_gains.data();
     for (size_t at = 0; at < tile; at += lanes) {
         for (size_t i = 0; i < Side; ++i) {
             Registers<2 * Side> bins;
@@ -107,7 +109,7 @@ void transform_pairs(const BeamSet& set, const float* lines, float* beams)
                                 bins.data());
 #pragma GCC unroll 16
             for (size_t bin = 0; bin < 2 * Side; ++bin) {
-                store_row(times(bins[bin], broadcast(set.fft_twiddles[bin * Side + i])),
+                store_row(times(bins[bin], broadcast(twiddles[bin * Side + i])),
                           &by_receive[(bin * Side + i) * row_floats]);
             }
         }
@@ -117,7 +119,7 @@ void transform_pairs(const BeamSet& set, const float* lines, float* beams)
 #pragma GCC unroll 8
             for (size_t step = 0; step < Side; ++step) {
                 const size_t beam = (bin + 2 * Side * step + count / 2) % count;
-                const Floats gain = hn::Set(float_tag, set.fft_gains[beam]);
+                const Floats gain = hn::Set(float_tag, gains[beam]);
                 store_line({hn::Mul(gain, sums[step].re), hn::Mul(gain, sums[step].im)},
                            beams + beam * line_floats, at);
             }
@@ -185,6 +187,7 @@ void pick_beams(const BeamScan& scan, size_t beams, size_t row, const float* lin
         Floats on_grid = hn::Zero(float_tag);
         Floats best = on_grid;
         Floats best_beam = on_grid;
+        Floats number = on_grid;
         for (size_t beam = 0; beam < beams; ++beam) {
             const float* line = lines + beam * line_floats;
             const float* next_line = next_lines + beam * line_floats;
@@ -198,8 +201,8 @@ void pick_beams(const BeamScan& scan, size_t beams, size_t row, const float* lin
                 power(half_row), hn::Mul(column_scale, power(plus(half_row, half_row_right))));
             const Floats value = hn::Max(this_row, hn::Mul(row_scale, between_rows));
             on_grid = hn::Max(on_grid, plain);
-            best_beam =
-                hn::IfThenElse(hn::Gt(value, best), hn::Set(float_tag, float(beam)), best_beam);
+            best_beam = hn::IfThenElse(hn::Gt(value, best), number, best_beam);
+            number = hn::Add(number, hn::Set(float_tag, 1));
             best = hn::Max(best, value);
         }
         hn::Store(on_grid, float_tag, &results[0][at]);

@@ -15,6 +15,9 @@ constexpr double least_frame_noise_share = 1e-7;
 constexpr double least_offset_share = 0.01;
 // The sidelobes of a target outside the grid are highest within this many cells of its edge.
 constexpr double edge_cells = 1.2;
+// The transmit array's part of the slope in the sine takes two FFTs of five. Where it is this small,
+// leaving it out widens the angle's error by 1%.
+constexpr double negligible_slope_share = 0.02;
 
 CorrelationCube lay_out_cube(const RadarSettings& settings)
 {
@@ -134,6 +137,12 @@ void FrameObservation::add_frame(size_t /*index*/, const Frame& frame)
 void FrameObservation::prepare(const ArrayModel& array)
 {
     d_array = &array;
+    const double tx_share =
+        array.tells_angle()
+            ? std::pow(array.tx_spread() / std::hypot(array.tx_spread(), array.rx_spread()), 2)
+            : 0;
+    d_has_tx_slope = tx_share > negligible_slope_share;
+    d_omitted_slope_share = d_has_tx_slope ? 0 : tx_share;
     d_cubes.start_dwell();
     Steering live;
     array.rx_steering(0, live.data());

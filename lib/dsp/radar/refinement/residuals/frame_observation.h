@@ -39,6 +39,7 @@ public:
     Workload workload() const override;
 
     size_t terms() const override { return term::walk + 1; }
+    double omitted_slope_share() const override { return d_omitted_slope_share; }
     Position climb(Position position) override;
     void place(size_t slot, const Position& position, const Profile* taps) override;
     Profile profile(const Position& position) override;
@@ -61,10 +62,7 @@ private:
     {
         return d_waveforms.get() + (slot * terms() + index) * d_stride;
     }
-    bool has_waveform(size_t index) const
-    {
-        return index != term::sine || d_array->tx_spread() > 0;
-    }
+    bool has_waveform(size_t index) const { return index != term::sine || d_has_tx_slope; }
     /// Calls body(part, first sample, count) on all threads. The parts do not depend on those.
     template <typename Body>
     void for_each_part(const Body& body);
@@ -86,6 +84,8 @@ private:
     ThreadPool& d_pool;
     std::array<Fft, 2> d_ffts; ///< For two transforms at once
     const ArrayModel* d_array = nullptr;
+    bool d_has_tx_slope = false; ///< Whether the sine's term has the transmit array's part
+    double d_omitted_slope_share = 0;
 
     AlignedVector<cf32> d_samples;
     std::vector<cf32*> d_residual;
