@@ -28,6 +28,8 @@ public:
     ThreadPool& operator=(ThreadPool&&) = delete;
 
     size_t size() const { return d_helpers.size() + 1; }
+    /// With false, for_each() runs on the caller alone.
+    void use_helpers(bool use) { d_uses_helpers = use; }
 
     /// Calls body(index, worker) for every index below count, with worker below size(), and
     /// returns when all are done. Allocates nothing. Rethrows the first exception of a body.
@@ -35,7 +37,7 @@ public:
     template <typename Body>
     void for_each(size_t count, const Body& body)
     {
-        if (d_helpers.empty() || count < 2) {
+        if (d_helpers.empty() || !d_uses_helpers || count < 2) {
             for (size_t index = 0; index < count; ++index) {
                 body(index, size_t{0});
             }
@@ -76,6 +78,7 @@ private:
     void serve(size_t worker);
     void stop();
 
+    bool d_uses_helpers = true;
     std::mutex d_mutex;
     std::condition_variable d_loop_opened;
     std::condition_variable d_helpers_left;

@@ -74,6 +74,11 @@ DwellProcessor::~DwellProcessor() = default;
 
 size_t DwellProcessor::context_samples() const { return d_parts->observation->context_samples(); }
 
+size_t DwellProcessor::cube_values() const
+{
+    return d_parts->observation->grid().cells() * d_parts->array.tx() * d_parts->array.rx();
+}
+
 const RangeVelocityMap& DwellProcessor::last_map() const { return d_parts->map; }
 
 void DwellProcessor::add_frame(size_t place, const Frame& frame)

@@ -19,6 +19,8 @@ public:
 
     /// How much of the sent stream add_frame reads on each side of a frame.
     size_t context_samples() const;
+    /// Cells times antenna pairs, which is what its memory grows with.
+    size_t cube_values() const;
 
     /// `place` counts frame periods from the dwell's start, and rises. A dwell of one frame must
     /// stay valid until finish().

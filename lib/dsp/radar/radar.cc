@@ -160,6 +160,8 @@ bool Radar::process_frame(uint64_t frame, const cf32* const* tx, const cf32* con
 
 void Radar::set_known_gain_db(double gain_db) { d_parts->known_gain.set(gain_db); }
 
+void Radar::use_threads(bool use) { d_parts->pool.use_helpers(use); }
+
 void Radar::flush(const ReportSink& sink)
 {
     d_parts->finish_dwell(sink);

@@ -42,6 +42,9 @@ public:
     /// reference. Leave out the frames in which it changes.
     void set_known_gain_db(double gain_db);
 
+    /// False keeps the work on the calling thread, for a caller that has others of its own.
+    void use_threads(bool use);
+
     /// Reports an unfinished dwell, if there is one. Any frame number may follow.
     void flush(const ReportSink& sink);
 

@@ -58,6 +58,14 @@ public:
         d_radar.set_known_gain_db(gain_db);
     }
 
+    size_t cube_values() { return d_radar.processor().cube_values(); }
+
+    void use_threads(bool use)
+    {
+        const auto lock = lock_without_gil(d_mutex);
+        d_radar.use_threads(use);
+    }
+
     py::list flush()
     {
         return collect([&](const dsp::Radar::ReportSink& sink) { d_radar.flush(sink); });
@@ -160,6 +168,8 @@ PYBIND11_MODULE(radar, module)
         .def_property_readonly(
             "whole_loop_delay_samples",
             [](const LockedRadar& self) { return self.radar().whole_loop_delay_samples(); })
+        .def_property_readonly("cube_values", &LockedRadar::cube_values)
+        .def("use_threads", &LockedRadar::use_threads)
         .def("process_frame", &LockedRadar::process_frame)
         .def("set_known_gain_db", &LockedRadar::set_known_gain_db)
         .def("flush", &LockedRadar::flush)

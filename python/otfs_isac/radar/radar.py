@@ -1,5 +1,7 @@
 """The radar: what was sent and what came back in, one report for each dwell out."""
 
+from collections.abc import Iterable, Iterator
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,6 +12,7 @@ from ..config import Config
 from ..config.calibration import configured_calibration
 from ..support.errors import InputError
 from .alignment import ArrayStream, DelayMonitor, follow_loop_delay, split_delay
+from .lanes import FRAMES_PER_THREAD, Frame, Lanes, lane_count
 from .settings import ChannelCalibration, radar_settings
 
 Report = dict[str, Any]
@@ -42,6 +45,11 @@ class Radar:
         self._calibration = configured_calibration(config) if calibration is None else calibration
         self._false_alarm_probability = config.radar.false_alarm_probability
         self._radar = native.Radar(radar_settings(config, self._calibration, threads))
+        self._latest = self._radar  # Gave the last report
+        self._lanes: Lanes | None = None
+        if config.radar.frames_per_dwell == 1 and (count := lane_count(self._radar, threads)) > 1:
+            alone = radar_settings(config, self._calibration)
+            self._lanes = Lanes(self._radar, partial(native.Radar, alone), count)
         self._monitor: DelayMonitor | None = None
         self.damaged_frames = 0
         """How many frames were left out because they held NaN or infinity."""
@@ -75,38 +83,67 @@ class Radar:
         received = ArrayStream(_streams(rx, "rx", self._config.array.rx))
         samples, context = self._config.waveform.frame_samples, self.context_samples
         settings = radar_settings(self._config, self._calibration)
-        frames, delay, extra = range(sent.samples // samples), self.whole_loop_delay_samples, 0.0
+        numbers, delay = range(sent.samples // samples), self.whole_loop_delay_samples
         track = None
         if self._config.radar.follows_delay:
-            track = follow_loop_delay(self._config, settings, sent, received, frames)
+            track = follow_loop_delay(self._config, settings, sent, received, numbers)
         elif self._monitor is None:
             self._monitor = DelayMonitor(settings)
         else:
             self._monitor.reset()
-        self.flush()
-        reports, last_frame = [], 0
 
-        def keep(ended: list[Report]) -> None:
-            for report in ended:
-                if track is not None:
-                    track.annotate(report)
-                elif self._monitor is not None:
-                    self._monitor.annotate(report, sent, received, last_frame, delay)
-                reports.append(report)
-
-        for frame in frames:
-            if track is not None:
-                if (followed := track.at(frame)) is None:
+        def frames() -> Iterator[Frame]:
+            for number in numbers:
+                if track is None:
+                    whole, extra = delay, 0.0
+                elif (followed := track.at(number)) is not None:
+                    whole, extra = split_delay(followed)
+                else:
                     continue
-                delay, extra = split_delay(followed)
-            start = frame * samples
-            if 0 <= start + delay <= received.samples - samples:
-                last_frame, window = frame, sent.read(start - context, samples + 2 * context)
-                keep(
-                    self.process_frame(frame, window, received.read(start + delay, samples), extra)
-                )
-        keep(self.flush())
+                start = number * samples
+                if 0 <= start + whole <= received.samples - samples:
+                    window = sent.read(start - context, samples + 2 * context)
+                    yield Frame(number, window, received.read(start + whole, samples), extra)
+
+        reports = []
+        for last_frame, report in self.process_frames(frames()):
+            if track is not None:
+                track.annotate(report)
+            elif self._monitor is not None:
+                self._monitor.annotate(report, sent, received, last_frame, delay)
+            reports.append(report)
         return reports
+
+    @property
+    def frames_held(self) -> int:
+        """How many frames `process_frames` may still be reading when it asks for the next."""
+        return 0 if self._lanes is None else self._threads * FRAMES_PER_THREAD
+
+    def process_frames(
+        self, frames: Iterable[Frame], keep_maps: bool = False
+    ) -> Iterator[tuple[int, Report]]:
+        """Each dwell's last frame and its report. An unfinished dwell from before is dropped.
+
+        With threads, dwells of one frame are processed side by side. `last_map` then holds only
+        after the last report, or with `keep_maps` after each.
+        """
+        self.flush()
+        if self._lanes is not None:
+            for done in self._lanes.process(frames, self._false_alarm_probability, keep_maps):
+                self.damaged_frames += not done.finite
+                for report in done.reports:
+                    self._latest = done.radar
+                    yield done.number, report
+            return
+        per_dwell, last = self._config.radar.frames_per_dwell, 0
+        for frame in frames:
+            if frame.number // per_dwell > last // per_dwell:  # It may have lost its last frame
+                yield from ((last, report) for report in self.flush())
+            if frame.known_gain_db is not None:
+                self.set_known_gain_db(frame.known_gain_db)
+            last = frame.number
+            yield from ((last, report) for report in self.process_frame(*frame[:4]))
+        yield from ((last, report) for report in self.flush())
 
     def process_frame(
         self, frame: int, tx: ArrayLike, rx: ArrayLike, extra_delay_samples: float = 0.0
@@ -121,6 +158,7 @@ class Radar:
             raise InputError(f"frame is {frame}, and must be at least 0")
         reports, finite = self._radar.process_frame(frame, tx, rx, extra_delay_samples)
         self.damaged_frames += not finite
+        self._latest = self._radar if reports else self._latest
         return reports
 
     def set_known_gain_db(self, gain_db: float) -> None:
@@ -134,7 +172,7 @@ class Radar:
 
     def last_map(self) -> RadarMap:
         """The last report's map: after static removal, before any target is cancelled."""
-        power, range_m, range_step_m, velocity_mps, velocity_step_mps = self._radar.last_map()
+        power, range_m, range_step_m, velocity_mps, velocity_step_mps = self._latest.last_map()
         return RadarMap(
             power,
             range_m + range_step_m * np.arange(power.shape[1], dtype=np.float64),
@@ -144,14 +182,14 @@ class Radar:
     def last_cube(self) -> RadarCube:
         """Each antenna pair's correlation on the axes of `last_map`, untapered. Not for `fft`."""
         _, ranges_m, velocities_mps = self.last_map()
-        return RadarCube(self._radar.last_cube(), ranges_m, velocities_mps)
+        return RadarCube(self._latest.last_cube(), ranges_m, velocities_mps)
 
     def angle_spectrum(
         self, range_m: float, velocity_mps: float, angles_deg: ArrayLike
     ) -> NDArray[np.float32]:
         """Power over the noise at each angle, in the nearest cell of `last_map`. Not for `fft`."""
         angles = np.ravel(angles_deg).tolist()
-        return np.array(self._radar.angle_spectrum(range_m, velocity_mps, angles), np.float32)
+        return np.array(self._latest.angle_spectrum(range_m, velocity_mps, angles), np.float32)
 
     def set_false_alarm_probability(self, probability: float) -> None:
         """Takes effect from the next report."""

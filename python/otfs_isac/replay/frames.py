@@ -1,10 +1,11 @@
 """Feeding the radar from recordings, in stretches that can be processed apart."""
 
 import threading
+from collections.abc import Iterator
 from enum import IntEnum
 from typing import NamedTuple, Protocol
 
-from ..radar import Radar, RadarCube, RadarMap, Report
+from ..radar import Frame, Radar, RadarCube, RadarMap, Report
 from ..recordings.recording import Recording, sample_buffer
 from .job import Job
 from .sent import SentStream
@@ -57,43 +58,43 @@ class Replay:
     def __init__(self, job: Job, tx: Recording, rx: Recording) -> None:
         self._rx = rx
         self._frame_samples = job.config.waveform.frame_samples
-        self._dwell = job.config.radar.frames_per_dwell
         self._sent = SentStream(tx, job.tx_start, job.repeat_tx, self._frame_samples)
         self._radar = Radar(job.config, threads=job.threads, calibration=job.calibration)
         margins = 2 * self._radar.context_samples
-        self._tx_frame = sample_buffer(tx.channels, self._frame_samples + margins)
-        self._rx_frame = sample_buffer(rx.channels, self._frame_samples)
+        self._buffers = [
+            (
+                sample_buffer(tx.channels, self._frame_samples + margins),
+                sample_buffer(rx.channels, self._frame_samples),
+            )
+            for _ in range(self._radar.frames_held + 1)
+        ]
 
     def process(self, detail: Detail, stretch: Stretch) -> Outcome:
         radar = self._radar
         dwells: list[Dwell] = []
         used: list[int] = []
-        for frame, place in zip(*stretch, strict=True):
-            if used and frame % self._dwell == 0 and used[-1] != frame - 1:
-                # A dwell that lost its last frame ends now, while its map can still be had.
-                dwells += dwells_of(radar.flush(), radar, detail)
-            if place is None or not self._read(frame, place.whole_samples):
-                continue
-            used.append(frame)
-            radar.set_known_gain_db(
-                self._rx.gain_at(frame * self._frame_samples + place.whole_samples)
-            )
-            reports = radar.process_frame(
-                frame, self._tx_frame, self._rx_frame, place.extra_samples
-            )
-            dwells += dwells_of(reports, radar, detail)
-        dwells += dwells_of(radar.flush(), radar, detail)
+        frames = self._whole_frames(stretch, used)
+        for _, report in radar.process_frames(frames, keep_maps=detail >= Detail.MAPS):
+            dwells += dwells_of([report], radar, detail)
         if dwells and detail == Detail.LAST_MAP:
             dwells[-1] = Dwell(dwells[-1].report, radar.last_map())
         return Outcome(stretch, dwells, used)
 
-    def _read(self, frame: int, delay: int) -> bool:
-        """False if a sample of the frame is missing or not finite."""
-        start, context = frame * self._frame_samples, self._radar.context_samples
-        return not self._rx.read_into(self._rx_frame, start + delay) and not any(
-            at < context + self._frame_samples and at + length > context
-            for at, length in self._sent.read_into(self._tx_frame, start - context)
-        )
+    def _whole_frames(self, stretch: Stretch, used: list[int]) -> Iterator[Frame]:
+        """Those with no sample missing or not finite. Their numbers are appended to `used`."""
+        context = self._radar.context_samples
+        for number, place in zip(*stretch, strict=True):
+            tx, rx = self._buffers[len(used) % len(self._buffers)]
+            start = number * self._frame_samples
+            if place is None or self._rx.read_into(rx, start + place.whole_samples):
+                continue
+            if not any(
+                at < context + self._frame_samples and at + length > context
+                for at, length in self._sent.read_into(tx, start - context)
+            ):
+                used.append(number)
+                gain_db = self._rx.gain_at(start + place.whole_samples)
+                yield Frame(number, tx, rx, place.extra_samples, gain_db)
 
 
 _worker = threading.local()
