@@ -48,6 +48,7 @@ void FrameCleaner::start(double level)
 {
     d_floor = level;
     d_last_place.reset();
+    d_moving.reset();
     d_lost_in_a_row = d_calm_groups = 0;
     if (!d_break || !(d_break->framing == d_model.framing)) {
         d_break.reset();
@@ -92,6 +93,21 @@ void FrameCleaner::watch_calm(const RawFrame* frames, size_t count)
     }
 }
 
+// A strong mover turns its own part of the filters, so for a few frames their last change spans the
+// next. Bursts, tones and gain steps do not lie along it.
+bool FrameCleaner::only_moves(const RawFrame* frames, size_t count) const
+{
+    return d_moving &&
+           d_model.spots.measure(frames, count).beyond_motion < even_ratio * d_moving->spot_error;
+}
+
+void FrameCleaner::watch_motion(const RawFrame* frames, size_t count, double change)
+{
+    d_model.spots.take_filters(d_model.returns, d_model.framing);
+    d_model.spots.take_motion(d_model.returns);
+    d_moving = Moving{d_model.spots.measure(frames, count).beyond_motion, change};
+}
+
 FrameCleaner::Outcome FrameCleaner::pass_calm(size_t place, size_t count)
 {
     if (d_last_place) {
@@ -103,13 +119,14 @@ FrameCleaner::Outcome FrameCleaner::pass_calm(size_t place, size_t count)
     return Outcome::untouched;
 }
 
-double FrameCleaner::converge(double level)
+// What a step leaves of the movers' usual change is far under what weigh_bursts() allows for them.
+double FrameCleaner::converge(double level, double usual_change)
 {
     for (int step = 0; step < max_steps; ++step) {
         d_model.weigh(std::max(level, d_floor));
         const double explained = d_model.refit(1, level);
         level = d_model.compare();
-        if (explained < converged_ratio * level) {
+        if (explained < converged_ratio * std::max(level, usual_change)) {
             break;
         }
     }
@@ -200,6 +217,12 @@ FrameCleaner::Outcome FrameCleaner::clean(const RawFrame* frames, size_t count, 
     if (stays_calm(frames, count)) {
         return pass_calm(place, count);
     }
+    if (only_moves(frames, count)) {
+        d_meter.add_untouched(count);
+        return Outcome::untouched;
+    }
+    const double usual_change = d_moving ? d_moving->change : 0;
+    d_moving.reset();
     const Residual& residual = d_model.residual;
     d_model.load(frames, count);
     double level = d_model.compare();
@@ -212,10 +235,12 @@ FrameCleaner::Outcome FrameCleaner::clean(const RawFrame* frames, size_t count, 
     d_model.returns.mark();
     d_model.tones.mark();
     const double floor_before = d_floor;
-    level = converge(level);
+    level = converge(level, usual_change);
     const double change = d_steps.measure(d_model.returns);
-    const bool stepped = settle_step(periods_since(d_last_place.value_or(place), place), level);
-    const double reference = weigh_bursts(level, change);
+    const double periods = periods_since(d_last_place.value_or(place), place);
+    const double change_per_period = change / (periods * periods);
+    const bool stepped = settle_step(periods, level);
+    const double reference = weigh_bursts(level, change_per_period);
     const bool lost = !(residual.bursts().kept() >= least_kept);
     d_lost_in_a_row = lost ? d_lost_in_a_row + count : 0;
     if (may_relearn && (d_last_place || lost) && no_longer_holds(level, change)) {
@@ -237,8 +262,9 @@ FrameCleaner::Outcome FrameCleaner::clean(const RawFrame* frames, size_t count, 
     d_last_place = place;
     const bool jumps = change > level || 2 * level < d_floor;
     d_floor += (jumps ? 1 : floor_weight) * (level - d_floor);
-    d_meter.add_fitted(count, d_model, change);
+    d_meter.add_fitted(count, d_model, change_per_period);
     if (is_calm(std::max(level, reference))) {
+        watch_motion(frames, count, change_per_period);
         return Outcome::untouched;
     }
     write(frames, count);

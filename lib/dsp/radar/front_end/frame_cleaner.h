@@ -42,13 +42,21 @@ private:
         FrameStretch::Framing framing;
     };
 
+    /// Of the last frames that were fitted, if movers were all that they held.
+    struct Moving {
+        double spot_error;
+        double change; ///< Of the filters, in one period
+    };
+
     bool is_beyond_scale(const RawFrame* frames, size_t count) const;
     double periods_since(size_t earlier_place, size_t place) const;
     bool is_calm(double level);
     bool stays_calm(const RawFrame* frames, size_t count) const;
     void watch_calm(const RawFrame* frames, size_t count);
+    bool only_moves(const RawFrame* frames, size_t count) const;
+    void watch_motion(const RawFrame* frames, size_t count, double change);
     Outcome pass_calm(size_t place, size_t count);
-    double converge(double level);
+    double converge(double level, double usual_change = 0);
     bool is_step(double periods);
     bool settle_step(double periods, double& level);
     void follow_gain(size_t place, bool stepped);
@@ -67,6 +75,7 @@ private:
     std::optional<Break> d_break;
     double d_spot_error = 0; ///< Its mean over the groups in a row that were found calm in full
     size_t d_calm_groups = 0;
+    std::optional<Moving> d_moving;
     size_t d_lost_in_a_row = 0;
 };
 

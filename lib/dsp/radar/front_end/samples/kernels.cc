@@ -80,15 +80,18 @@ void discount_ringing_kernel(const cf32* const* e, size_t receivers, size_t samp
     for (size_t n = 0; n < padded(samples); n += lanes) {
         Floats notched = all(0);
         for (size_t r = 0; r < receivers; ++r) {
-            const Complexes middle = load_samples(e[r] + n);
-            Complexes sum{hn::Mul(middle.re, all(taps[0])), hn::Mul(middle.im, all(taps[0]))};
-            for (size_t k = 1; k <= ringing_reach; ++k) {
-                const Complexes sides =
-                    plus(load_samples(e[r] + n - k), load_samples(e[r] + n + k));
-                sum = {hn::MulAdd(sides.re, all(taps[k]), sum.re),
-                       hn::MulAdd(sides.im, all(taps[k]), sum.im)};
+            // The taps are real, so the parts may stay interleaved until they are squared.
+            alignas(64) std::array<cf32, lanes> filtered;
+            for (size_t half = 0; half < 2 * lanes; half += lanes) {
+                const float* middle = reinterpret_cast<const float*>(e[r] + n) + half;
+                Floats sum = hn::Mul(load(middle), all(taps[0]));
+                for (size_t k = 1; k <= ringing_reach; ++k) {
+                    sum = hn::MulAdd(hn::Add(load(middle - 2 * k), load(middle + 2 * k)),
+                                     all(taps[k]), sum);
+                }
+                store(sum, reinterpret_cast<float*>(filtered.data()) + half);
             }
-            notched = add_norm(notched, sum);
+            notched = add_norm(notched, load_samples(filtered.data()));
         }
         store(hn::Min(load(power + n), hn::Add(notched, notched)), power + n);
     }

@@ -13,20 +13,26 @@ public:
     struct Errors {
         double plain = 0;
         double at_best_gains = 0; ///< With each receiver's p times the factor that suits it best
+        double beyond_motion = 0; ///< With as much of the motion taken out as suits all best
     };
 
     explicit SpotCheck(const FrontEndLayout& layout);
 
     void take_filters(const StrongReturns& returns, const FrameStretch::Framing& framing);
+    /// After that: their change since the mark is the motion.
+    void take_motion(const StrongReturns& returns);
     /// Not a number if the context of a sent stream holds none.
     Errors measure(const RawFrame* frames, size_t count) const;
 
 private:
-    cf64 predict(const RawFrame& frame, size_t r, size_t n) const;
+    void to_taps(const cf32* response, cf32* taps);
+    cf64 predict(const Rows<cf32>& taps, const RawFrame& frame, size_t r, size_t n) const;
 
     const FrontEndLayout& d_layout;
     Fft d_fft;
     Rows<cf32> d_taps; ///< [rx][tx]: conjugated, and the last first
+    Rows<cf32> d_motion_taps;
+    bool d_has_motion = false;
     FrameStretch::Framing d_framing;
 };
 

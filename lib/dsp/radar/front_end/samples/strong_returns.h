@@ -46,6 +46,7 @@ public:
 
     /// [bin].
     const cf32* response(size_t r, size_t i) const { return d_responses[r * d_layout.tx + i]; }
+    const cf32* marked(size_t r, size_t i) const { return d_marked[r * d_layout.tx + i]; }
     /// The filters' strongest tap.
     size_t peak_tap();
     /// Multiplies the filters and their mark, but not the prediction.
