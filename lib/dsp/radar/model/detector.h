@@ -42,6 +42,16 @@ struct Findings {
     /// The detector's map, [row][column] of `grid`, scaled so that its floor is near 1.
     const float* map = nullptr;
     CellGrid grid;
+
+    /// Sets limit_hit if there is no room.
+    void append(const Echo& echo)
+    {
+        if (echoes.size() < echoes.capacity()) {
+            echoes.push_back(echo);
+        } else {
+            limit_hit = true;
+        }
+    }
 };
 
 /// What a detector gets.

@@ -1,6 +1,5 @@
 #include "dsp/radar/refinement/coherent_detector.h"
 
-#include "dsp/radar/refinement/bodies/body_search.h"
 #include "dsp/radar/refinement/delay_taps.h"
 #include "dsp/radar/refinement/limits.h"
 #include "dsp/radar/refinement/residuals/spread_echoes.h"
@@ -12,34 +11,17 @@ namespace gr::otfs_isac::dsp {
 namespace {
 
 constexpr int max_surveys = 3;
-// Each finds the bodies that those before it hid, and one more may be needed for errors.
-constexpr int max_body_surveys = 4;
-// Bodies are tested without the taper in frequency, which costs 2.5 dB, and the CFAR's loss.
-constexpr double body_threshold_share = 0.4;
-// A fit does not explain its place if a peak with this share of its energy is left beside it.
-constexpr double unexplained_share = 0.01;
-
-void append(const Echo& echo, Findings& findings)
-{
-    if (findings.echoes.size() < findings.echoes.capacity()) {
-        findings.echoes.push_back(echo);
-    } else {
-        findings.limit_hit = true;
-    }
-}
 
 } // namespace
 
 CoherentDetector::CoherentDetector(const RadarSettings& settings, const CellGrid& grid,
                                    ThreadPool& pool)
     : d_first_stage(settings, grid, slots(settings), pool),
-      d_refinement(settings, grid, slots(settings), pool), d_map(grid.cells())
+      d_refinement(settings, grid, slots(settings), pool),
+      d_bodies(d_first_stage, d_refinement, slots(settings)), d_map(grid.cells())
 {
     d_doubted.reserve(slots(settings));
     d_unreported.reserve(slots(settings));
-    d_unfitted.reserve(slots(settings));
-    d_seeds.reserve(SignatureSpace::capacity);
-    d_parts.reserve(BodyBasis::slots * Lobes::capacity);
 }
 
 void CoherentDetector::detect(const Dwell& dwell, Findings& findings)
@@ -57,7 +39,7 @@ void CoherentDetector::detect(const Dwell& dwell, Findings& findings)
 
     SpreadEchoes* spread = observation.spread_echoes();
     const bool has_spread = spread != nullptr && spread->size() > 0;
-    const bool fits_bodies = has_spread && (ended || count_places(*left) <= BodyBasis::slots);
+    const bool fits_bodies = has_spread && (ended || d_bodies.has_room_for(*left));
     const bool subtracted = has_spread || !d_refinement.fit().components().empty();
     bool stale = put_back_crowded(dwell, ended) || (observation.is_sounded() ? subtracted : !ended);
     if (fits_bodies) {
@@ -67,31 +49,19 @@ void CoherentDetector::detect(const Dwell& dwell, Findings& findings)
         spread->clear();
     }
     for (int count = 1; stale; ++count) {
-        left = &survey(dwell, 1);
+        left = &d_first_stage.detect(dwell);
+        d_refinement.leftovers().drop_from(observation, *left);
         stale = count < max_surveys && put_back_unexplained(*left);
     }
 
     report_points(dwell, noise, findings);
     if (fits_bodies) {
-        left = &fit_bodies(dwell, findings);
-    }
-    if (left != nullptr) {
+        report_left(d_bodies.run(dwell, findings), noise, findings);
+    } else if (left != nullptr) {
         report_left(*left, noise, findings);
     }
     findings.map = d_map.data();
     findings.grid = observation.grid();
-}
-
-// The first stage on the residual, without what the points may have left.
-CoherentDetector::Peaks& CoherentDetector::survey(const Dwell& dwell, double threshold_share)
-{
-    Peaks& left = d_first_stage.detect(dwell, threshold_share);
-    const auto is_leftover = [&](const FirstStage::Peak& peak) {
-        return d_refinement.leftovers().cover_in_survey(dwell.observation, peak.position,
-                                                        peak.energy);
-    };
-    left.erase(std::remove_if(left.begin(), left.end(), is_leftover), left.end());
-    return left;
 }
 
 bool CoherentDetector::are_neighbours(const Position& one, const Position& other)
@@ -150,7 +120,7 @@ bool CoherentDetector::put_back_unexplained(const Peaks& left)
     const auto is_doubted = [&](const Position& position, double energy,
                                 const FirstStage::Peak& peak) {
         return energy < peak.energy * (are_neighbours(position, peak.position)
-                                           ? 1 / unexplained_share
+                                           ? 1 / limits::unexplained_share
                                            : std::pow(2 * fit.overlap(position, peak.position), 2));
     };
     d_doubted.clear();
@@ -253,7 +223,7 @@ void CoherentDetector::report_points(const Dwell& dwell, double noise, Findings&
         if (main.shaped) {
             report_taps(dwell, main, echo, findings);
         } else {
-            append(echo, findings);
+            findings.append(echo);
         }
     }
 }
@@ -278,68 +248,7 @@ void CoherentDetector::report_taps(const Dwell& dwell, const Component& main, Ec
         part.energy_ratio = energy_ratio * lobe.energy / total;
         part.delay_std =
             cell * std::hypot(std::sqrt(noise / lobe.peak), PeakSearch::interpolation_cells);
-        append(part, findings);
-    }
-}
-
-size_t CoherentDetector::count_places(const Peaks& peaks)
-{
-    size_t count = 0;
-    for (auto peak = peaks.begin(); peak != peaks.end(); ++peak) {
-        const auto is_same = [&](const FirstStage::Peak& stronger) {
-            return in_doppler_line(
-                d_refinement.fit().separation(stronger.position, peak->position));
-        };
-        count += std::none_of(peaks.begin(), peak, is_same) ? 1 : 0;
-    }
-    return count;
-}
-
-// Returns the peaks that are left. What is not fitted shows in the bodies that are, so they are
-// reported only if they explain nearly all.
-CoherentDetector::Peaks& CoherentDetector::fit_bodies(const Dwell& dwell, Findings& findings)
-{
-    // The first stage takes a body that fills all speeds for a floor.
-    SpreadEchoes& spread = *dwell.observation.spread_echoes();
-    d_seeds.clear();
-    for (size_t index = 0; index < spread.size(); ++index) {
-        d_seeds.push_back(spread.peak(index));
-    }
-    WorkBudget& budget = d_refinement.budget();
-    budget.top_up(limits::body_work_share);
-    BodySearch& bodies = *dwell.observation.start_bodies(
-        d_refinement.leftovers().spread_error_share(), d_refinement.ratio());
-    Peaks* left = &survey(dwell, body_threshold_share);
-    d_unfitted = *left;
-    bool again = bodies.take(*left, budget, true);
-    again = bodies.take(d_seeds, budget, true) || again;
-    for (int count = 1; again; ++count) {
-        left = &survey(dwell, body_threshold_share);
-        again = bodies.take(*left, budget, count < max_body_surveys);
-    }
-    findings.budget_hit = findings.budget_hit || !left->empty();
-    if (!left->empty() && !d_unfitted.empty() &&
-        left->front().energy > unexplained_share * d_unfitted.front().energy) {
-        return d_unfitted;
-    }
-    findings.interfered =
-        findings.interfered && d_first_stage.floor_contrast() > limits::interfered_contrast;
-    report_bodies(dwell, bodies, findings);
-    return *left;
-}
-
-void CoherentDetector::report_bodies(const Dwell& dwell, BodySearch& bodies, Findings& findings)
-{
-    const double noise = dwell.observation.noise_power();
-    const double ratio = peak_threshold(dwell.false_alarm_probability, 0, PeakSearch::many_cells);
-    d_parts.clear();
-    bodies.append_parts(ratio, dwell.observation.grid().blind_bins, d_parts);
-    for (const Echo& part : d_parts) {
-        if (!d_refinement.leftovers().cover_in_survey(dwell.observation,
-                                                      {0, part.delay, part.doppler, part.sine},
-                                                      part.energy_ratio * noise)) {
-            append(part, findings);
-        }
+        findings.append(part);
     }
 }
 
@@ -352,11 +261,10 @@ void CoherentDetector::report_left(const Peaks& left, double noise, Findings& fi
                 return fitted.energy() > peak.energy &&
                        are_neighbours(fitted.position(), peak.position);
             })) {
-            append({peak.position[term::delay], peak.position[term::doppler],
-                    peak.position[term::sine], peak.lobe_energy / noise,
-                    peak.deviation[term::delay], peak.deviation[term::doppler],
-                    peak.deviation[term::sine]},
-                   findings);
+            findings.append({peak.position[term::delay], peak.position[term::doppler],
+                             peak.position[term::sine], peak.lobe_energy / noise,
+                             peak.deviation[term::delay], peak.deviation[term::doppler],
+                             peak.deviation[term::sine]});
         }
     }
 }

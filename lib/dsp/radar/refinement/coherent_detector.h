@@ -1,7 +1,6 @@
 #pragma once
 
-#include "dsp/radar/refinement/refinement.h"
-#include "dsp/radar/search/first_stage.h"
+#include "dsp/radar/refinement/body_stage.h"
 
 namespace gr::otfs_isac::dsp {
 
@@ -9,7 +8,8 @@ namespace gr::otfs_isac::dsp {
 ///
 /// A fitted echo is reported only if the fit explains its place. The others are put back, and
 /// whatever the first stage then finds in the residual is reported as the first stage sees it.
-/// With no refinement at all, that is the first stage's own list.
+/// With no refinement at all, that is the first stage's own list. Where a spread echo was met,
+/// BodyStage first fits what the points leave.
 class CoherentDetector : public Detector
 {
 public:
@@ -24,7 +24,6 @@ public:
 private:
     using Peaks = std::vector<FirstStage::Peak>;
 
-    Peaks& survey(const Dwell& dwell, double threshold_share);
     bool are_neighbours(const Position& one, const Position& other);
     bool is_cancelled(const Dwell& dwell, const Component& component);
     bool put_back_crowded(const Dwell& dwell, bool ended);
@@ -34,19 +33,14 @@ private:
     void report_points(const Dwell& dwell, double noise, Findings& findings);
     void report_taps(const Dwell& dwell, const Component& main, Echo whole,
                      Findings& findings) const;
-    size_t count_places(const Peaks& peaks);
-    Peaks& fit_bodies(const Dwell& dwell, Findings& findings);
-    void report_bodies(const Dwell& dwell, BodySearch& bodies, Findings& findings);
     void report_left(const Peaks& left, double noise, Findings& findings);
 
     FirstStage d_first_stage;
     Refinement d_refinement;
+    BodyStage d_bodies;
     std::vector<float> d_map;
     std::vector<bool> d_doubted; ///< [component]
     std::vector<const Component*> d_unreported;
-    Peaks d_seeds;
-    Peaks d_unfitted;
-    std::vector<Echo> d_parts;
 };
 
 } // namespace gr::otfs_isac::dsp

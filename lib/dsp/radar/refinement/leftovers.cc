@@ -109,4 +109,12 @@ bool Leftovers::cover_in_survey(Observation& observation, const Position& positi
     });
 }
 
+void Leftovers::drop_from(Observation& observation, std::vector<FirstStage::Peak>& peaks) const
+{
+    const auto is_leftover = [&](const FirstStage::Peak& peak) {
+        return cover_in_survey(observation, peak.position, peak.energy);
+    };
+    peaks.erase(std::remove_if(peaks.begin(), peaks.end(), is_leftover), peaks.end());
+}
+
 } // namespace gr::otfs_isac::dsp

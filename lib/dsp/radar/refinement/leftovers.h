@@ -1,6 +1,7 @@
 #pragma once
 
 #include "dsp/radar/refinement/echo_fit.h"
+#include "dsp/radar/search/first_stage.h"
 
 namespace gr::otfs_isac::dsp {
 
@@ -27,6 +28,8 @@ public:
     bool cover(Observation& observation, const Position& position, double energy) const;
     /// In the first stage's survey, where a taper shortens the skirts.
     bool cover_in_survey(Observation& observation, const Position& position, double energy) const;
+    /// Removes the peaks for which that holds.
+    void drop_from(Observation& observation, std::vector<FirstStage::Peak>& peaks) const;
 
 private:
     template <typename Skirt>

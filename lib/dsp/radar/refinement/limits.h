@@ -45,6 +45,8 @@ inline constexpr double spread_leftover_share = 3e-3;
 /// Parts that move alike can cancel in a body's series, while what they leave does not: it glints.
 /// So a body's leftovers are measured against its highest row within so many.
 inline constexpr ptrdiff_t glint_rows = 3;
+/// A fit does not explain its place if a peak with this share of its energy is left beside it.
+inline constexpr double unexplained_share = 0.01;
 /// An oscillator's sidebands are as high as this share of a body's strongest part.
 inline constexpr double faintest_part_share = 1e-4;
 /// Phase noise and drift spread less than this share of a steady echo evenly over all speeds.

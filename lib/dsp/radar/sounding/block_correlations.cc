@@ -111,7 +111,8 @@ void BlockCorrelations::correlate_waiting(bool run_ends)
     d_run_end = run_ends ? 0 : d_run_end;
 }
 
-void BlockCorrelations::correlate_piece(const Batch& batch, size_t task, PieceCorrelator& correlator)
+void BlockCorrelations::correlate_piece(const Batch& batch, size_t task,
+                                        PieceCorrelator& correlator)
 {
     const size_t tx = d_layout.tx;
     const size_t block = block_at(batch.first) + task;

@@ -35,11 +35,12 @@ PieceCorrelator::PieceCorrelator(const DwellLayout& layout)
       d_row_floats(2 * d_kernels.lanes),
       d_window_stride(padded(batch_segments * layout.tx * d_row_floats)),
       d_stream_stride(padded(batch_segments * streams() * d_row_floats)),
-      d_pair_stride(padded(2 * d_tables.size)), d_times(2 * d_tables.size), d_filter(d_times.size()), d_lag_scale(d_times.size()),
+      d_pair_stride(padded(2 * d_tables.size)), d_times(2 * d_tables.size),
+      d_filter(d_times.size()), d_lag_scale(d_times.size()),
       d_windows(d_tables.rows * d_window_stride), d_streams(d_tables.rows * d_stream_stride),
       d_running(layout.tx * streams() * d_times.size()),
-      d_cross(layout.tx * streams() * d_pair_stride), d_work(d_times.size()),
-      d_lags(d_tables.size), d_line(layout.bins)
+      d_cross(layout.tx * streams() * d_pair_stride), d_work(d_times.size()), d_lags(d_tables.size),
+      d_line(layout.bins)
 {
     const Window empty{d_times, d_times};
     d_weights.fill({empty, empty, empty});

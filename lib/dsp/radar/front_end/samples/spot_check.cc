@@ -13,7 +13,8 @@ constexpr size_t spot_spacing = 32;
 } // namespace
 
 SpotCheck::SpotCheck(const FrontEndLayout& layout)
-    : d_layout(layout), d_fft(layout.bins), d_taps(layout.pairs(), layout.bins), d_motion_taps(layout.pairs(), layout.bins)
+    : d_layout(layout), d_fft(layout.bins), d_taps(layout.pairs(), layout.bins),
+      d_motion_taps(layout.pairs(), layout.bins)
 {
 }
 

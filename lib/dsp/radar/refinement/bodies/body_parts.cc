@@ -76,8 +76,7 @@ void BodyParts::append(const Body& body, const cf32* residual, double ratio, dou
     }
     const double level = floor(ratio, static_power(body.position[term::delay]));
     const BodyBasis& basis = d_fit.basis();
-    const double unit =
-        basis.modes(body.slot).energy * d_fit.basis().shapes().noise_gain(); // About 1
+    const double unit = basis.modes(body.slot).energy * d_fit.basis().shapes().noise_gain();
     constexpr size_t edge = DwellTaper::edge_rows;
     const Lobes lobes(&d_powers[edge], d_powers.size() - 2 * edge, level, ratio * level,
                       [&](double rows) { return d_taper.doppler_sidelobe(rows); });

@@ -15,8 +15,8 @@ constexpr double least_frame_noise_share = 1e-7;
 constexpr double least_offset_share = 0.01;
 // The sidelobes of a target outside the grid are highest within this many cells of its edge.
 constexpr double edge_cells = 1.2;
-// The transmit array's part of the slope in the sine takes two FFTs of five. Where it is this small,
-// leaving it out widens the angle's error by 1%.
+// The transmit array's part of the slope in the sine takes two FFTs of five. Where it is this
+// small, leaving it out widens the angle's error by 1%.
 constexpr double negligible_slope_share = 0.02;
 
 CorrelationCube lay_out_cube(const RadarSettings& settings)
