@@ -155,8 +155,9 @@ def test_a_step_in_the_amplifiers_drive_is_undone_and_named():
 
 
 @pytest.mark.parametrize("kind", ["short burst", "tone", "step"])
-def test_what_begins_late_in_a_calm_dwell_is_noticed(kind, rng):
-    rx = heard((), WEAK).copy()
+@pytest.mark.parametrize("movers", [(), ((40, -2, -25, 15),)], ids=["still", "a strong mover"])
+def test_what_begins_late_in_a_calm_dwell_is_noticed(kind, movers, rng):
+    rx = heard((), WEAK, *movers).copy()
     late = rx[:, int(25.3 * setup()[0].waveform.frame_samples) :]
     if kind == "short burst":
         late[:, :40] += 3000 * radio_flaws.gaussian(rng, (2, 40))
@@ -166,7 +167,7 @@ def test_what_begins_late_in_a_calm_dwell_is_noticed(kind, rng):
         late[1] *= 1.05
     report = report_on(rx)
     assert report["front_end"]["active"]
-    assert_only(report, WEAK)
+    assert_only(report, WEAK, *movers)
 
 
 def test_every_flaw_under_one_beam():

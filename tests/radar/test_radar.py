@@ -46,6 +46,23 @@ def test_a_report_depends_on_neither_threads_nor_earlier_dwells(scene):
     assert feed(Radar(config), config, tx, rx, range(2 * frames, 3 * frames)) == reports[2:]
 
 
+def test_frames_side_by_side_keep_their_order_their_maps_and_the_threshold():
+    config = small_config()
+    tx, rx = streams(config, TARGETS, 12)
+    rx[0, [5 * 2112 + 9, -9]] = np.nan
+    results = []
+    for threads in (1, 3):
+        radar = Radar(config, threads=threads)
+        radar.set_false_alarm_probability(0.01)
+        reports = radar(tx, rx)
+        last_map = radar.last_map().power
+        later = feed(radar, config, tx, rx, [2]), radar.last_map().power.tolist()
+        results.append((reports, last_map.tolist(), later, radar.damaged_frames))
+    assert results[0] == results[1]
+    assert [report["frame"] for report in reports] == [0, 1, 2, 3, 4, 6, 7, 8, 9, 10]
+    assert len(reports[-1]["detections"]) > len(TARGETS)
+
+
 @pytest.mark.parametrize("path", vector_paths()[:-1])
 def test_each_vector_path_agrees_with_the_plain_one(scene, path):
     config, tx, rx = scene

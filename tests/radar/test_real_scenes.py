@@ -35,6 +35,40 @@ def test_a_fan_that_fills_all_speeds_is_one_object():
     assert (found["range_m"], found["angle_deg"]) == pytest.approx((60, 25), abs=0.5)
 
 
+def test_a_fan_in_the_skirt_of_the_leakage_is_no_phase_noise():
+    config = room_config()
+    tx = random_frames(config, FRAMES)
+    turning = np.exp(2j * np.pi * np.cumsum(np.linspace(-35, 35, tx.shape[1])) / tx.shape[1])
+    rx = echoes(config, tx, [LEAKAGE]) + echoes(config, tx, [target(8, 0, 25, 0)]) * turning
+    found = Radar(config)(tx, noisy(rx))[0]["detections"]
+    assert found
+    for part in found:
+        assert (part["range_m"], part["angle_deg"]) == pytest.approx((8, 25), abs=1)
+
+
+def test_a_faint_point_far_from_a_bodys_speed_is_found_at_its_own():
+    config = room_config()
+    tx = random_frames(config, FRAMES)
+    faint = target(38, -21, 15, -33)  # 21 dB over the noise in its cell
+    rx = echoes(config, tx, [LEAKAGE, faint])
+    rx += swinging(config, tx, target(30, 10, -20, 15), 2, 1.1)
+    (report,) = Radar(config)(tx, noisy(rx))
+    assert len(report["objects"]) == 2
+    assert match(config, [faint], report["objects"], 0.3) == report["objects"][1:]
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_body_in_a_crowd_takes_in_none_of_the_others(seed):
+    config, rng = room_config(object_size_m=0), np.random.default_rng(seed)
+    tx = random_frames(config, FRAMES)
+    speeds = np.concatenate([np.linspace(-28, -4, 15), np.linspace(17, 29, 7)])
+    crowd = [target(*rng.uniform([5, v, -50, -15], [95, v, 50, 5])) for v in speeds]
+    rx = echoes(config, tx, crowd) + swinging(config, tx, target(30, 10, -20, 10), 2, 1.1)
+    found = Radar(config)(tx, noisy(rx))[0]["detections"]
+    others = [one for one in found if not 4 < one["velocity_mps"] < 15]
+    assert len(crowd) - match(config, crowd, others).count(None) == len(others) >= 18
+
+
 @pytest.mark.parametrize("budget", [0, 1])
 def test_a_weak_body_at_a_strong_ones_speed(budget):
     config = room_config(refinement_budget=budget)

@@ -190,3 +190,16 @@ def test_a_recording_plays_in_the_display(scene, tmp_path):
     pixels = imread(tmp_path / "window.png")[..., :3]
     for panel in (pixels[60:380, 60:500], pixels[440:730, 60:1100]):
         assert np.mean(np.ptp(panel, axis=-1) > 0.3) > 0.002, "the map and spectrogram have colour"
+
+
+@pytest.mark.parametrize("frames_per_dwell", [1, 2])
+def test_threads_change_neither_the_reports_nor_the_maps(frames_per_dwell, radar, tmp_path):
+    results = []
+    for threads in (1, 3):
+        path = tmp_path / f"{threads}.h5"
+        options = ["--set", f"radar.frames_per_dwell={frames_per_dwell}", "--threads", threads]
+        reports = radar(*options).reports
+        assert radar(*options, "--save-maps", path).reports == reports
+        with h5py.File(path) as file:
+            results.append((reports, file["map"][:].tolist()))
+    assert results[0] == results[1]

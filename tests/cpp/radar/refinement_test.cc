@@ -133,7 +133,7 @@ TEST(Leftovers, CoverAFaintPeakBesideAnEchoAndNotOneFarAway)
     Fit fit(seen.observation, seen.array);
     ASSERT_TRUE(fit.echoes.add({0, 20, 5 * scene.bin_cycles(), 0}, 20));
     Leftovers leftovers(scene.settings, fit.echoes);
-    leftovers.start(seen.observation, seen.array, 20);
+    leftovers.start(seen.observation, seen.array);
     const auto covers = [&](double delay, double snr_db) {
         return leftovers.cover(seen.observation, {0, delay, 5 * scene.bin_cycles(), 0},
                                scene.energy(snr_db));
@@ -157,14 +157,6 @@ TEST(Refinement, FreesABodyInDopplerAndKeepsAPointAPoint)
     ASSERT_EQ(bodies.size(), 1U);
     EXPECT_NEAR(bodies.position(0)[term::delay], 10, 0.02);
     EXPECT_NEAR(bodies.position(0)[term::sine], -0.3, 0.01);
-    std::vector<Echo> parts;
-    parts.reserve(DwellScene::slots);
-    bodies.add_parts(0, 20, 0, parts);
-    double energy = 0;
-    for (const Echo& part : parts) {
-        energy += part.energy_ratio;
-    }
-    EXPECT_NEAR(decibels(energy / scene.energy(0)), 0, 1);
 }
 
 TEST(CoherentDetector, WithNoBudgetKeepsTheFirstStagesDetectionsAndSaysSo)

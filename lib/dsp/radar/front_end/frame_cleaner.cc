@@ -1,5 +1,7 @@
 #include "dsp/radar/front_end/frame_cleaner.h"
 
+#include <utility>
+
 namespace gr::otfs_isac::dsp {
 namespace {
 
@@ -10,6 +12,8 @@ constexpr double calm_ratio = 1.25;
 constexpr double spot_ratio = 1.3;
 // Noise has a mean of 1.1 to 1.3 times its level. Bursts that stay under this cost 1 dB at most.
 constexpr double even_ratio = 1.5;
+// Several strong movers follow no one motion, and a try costs a quarter of a fit.
+constexpr size_t fits_between_tries = 7;
 // A step leaves about a twentieth of what it explains, so the fit is repeated above this.
 constexpr double converged_ratio = 5;
 constexpr int max_steps = 8;
@@ -49,7 +53,7 @@ void FrameCleaner::start(double level)
     d_floor = level;
     d_last_place.reset();
     d_moving.reset();
-    d_lost_in_a_row = d_calm_groups = 0;
+    d_lost_in_a_row = d_calm_groups = d_fits_before_spots = 0;
     if (!d_break || !(d_break->framing == d_model.framing)) {
         d_break.reset();
         d_steps.expect(Motion::change_over_error * level);
@@ -95,17 +99,34 @@ void FrameCleaner::watch_calm(const RawFrame* frames, size_t count)
 
 // A strong mover turns its own part of the filters, so for a few frames their last change spans the
 // next. Bursts, tones and gain steps do not lie along it.
-bool FrameCleaner::only_moves(const RawFrame* frames, size_t count) const
+bool FrameCleaner::only_moves(const RawFrame* frames, size_t count)
 {
-    return d_moving &&
-           d_model.spots.measure(frames, count).beyond_motion < even_ratio * d_moving->spot_error;
+    if (!d_moving || !d_moving->spot_error) {
+        return false;
+    }
+    const SpotCheck::Errors errors = d_model.spots.measure(frames, count);
+    if (!(errors.beyond_motion < even_ratio * *d_moving->spot_error)) {
+        const bool never_passed = d_moving->advance == 0.0;
+        const bool is_far = errors.beyond_motion > even_ratio * even_ratio * *d_moving->spot_error;
+        d_fits_before_spots = never_passed && is_far ? fits_between_tries : 0;
+        return false;
+    }
+    d_moving->advance = errors.motion_amount;
+    d_last_place = frames[0].place;
+    d_meter.add_untouched(count);
+    return true;
 }
 
-void FrameCleaner::watch_motion(const RawFrame* frames, size_t count, double change)
+void FrameCleaner::watch_motion(const RawFrame* frames, size_t count, double change, cf64 advance)
 {
+    d_moving = Moving{{}, change, 0};
+    if (d_fits_before_spots > 0) {
+        --d_fits_before_spots;
+        return;
+    }
     d_model.spots.take_filters(d_model.returns, d_model.framing);
-    d_model.spots.take_motion(d_model.returns);
-    d_moving = Moving{d_model.spots.measure(frames, count).beyond_motion, change};
+    d_model.spots.take_motion(d_model.returns, advance);
+    d_moving->spot_error = d_model.spots.measure(frames, count).beyond_motion;
 }
 
 FrameCleaner::Outcome FrameCleaner::pass_calm(size_t place, size_t count)
@@ -218,11 +239,12 @@ FrameCleaner::Outcome FrameCleaner::clean(const RawFrame* frames, size_t count, 
         return pass_calm(place, count);
     }
     if (only_moves(frames, count)) {
-        d_meter.add_untouched(count);
         return Outcome::untouched;
     }
-    const double usual_change = d_moving ? d_moving->change : 0;
-    d_moving.reset();
+    const Moving moving = std::exchange(d_moving, std::nullopt).value_or(Moving());
+    if (moving.advance != 0.0) {
+        d_model.returns.add(cf32(moving.advance), d_model.spots.motion());
+    }
     const Residual& residual = d_model.residual;
     d_model.load(frames, count);
     double level = d_model.compare();
@@ -235,12 +257,10 @@ FrameCleaner::Outcome FrameCleaner::clean(const RawFrame* frames, size_t count, 
     d_model.returns.mark();
     d_model.tones.mark();
     const double floor_before = d_floor;
-    level = converge(level, usual_change);
+    level = converge(level, moving.change);
     const double change = d_steps.measure(d_model.returns);
-    const double periods = periods_since(d_last_place.value_or(place), place);
-    const double change_per_period = change / (periods * periods);
-    const bool stepped = settle_step(periods, level);
-    const double reference = weigh_bursts(level, change_per_period);
+    const bool stepped = settle_step(periods_since(d_last_place.value_or(place), place), level);
+    const double reference = weigh_bursts(level, change);
     const bool lost = !(residual.bursts().kept() >= least_kept);
     d_lost_in_a_row = lost ? d_lost_in_a_row + count : 0;
     if (may_relearn && (d_last_place || lost) && no_longer_holds(level, change)) {
@@ -262,9 +282,9 @@ FrameCleaner::Outcome FrameCleaner::clean(const RawFrame* frames, size_t count, 
     d_last_place = place;
     const bool jumps = change > level || 2 * level < d_floor;
     d_floor += (jumps ? 1 : floor_weight) * (level - d_floor);
-    d_meter.add_fitted(count, d_model, change_per_period);
+    d_meter.add_fitted(count, d_model, change);
     if (is_calm(std::max(level, reference))) {
-        watch_motion(frames, count, change_per_period);
+        watch_motion(frames, count, change, moving.advance);
         return Outcome::untouched;
     }
     write(frames, count);

@@ -44,8 +44,9 @@ private:
 
     /// Of the last frames that were fitted, if movers were all that they held.
     struct Moving {
-        double spot_error;
-        double change; ///< Of the filters, in one period
+        std::optional<double> spot_error; ///< Empty if the spots were not looked at
+        double change = 0; ///< Of the filters, from the frames before
+        cf64 advance;      ///< The multiple of the spots' motion by which they have gone on since
     };
 
     bool is_beyond_scale(const RawFrame* frames, size_t count) const;
@@ -53,8 +54,8 @@ private:
     bool is_calm(double level);
     bool stays_calm(const RawFrame* frames, size_t count) const;
     void watch_calm(const RawFrame* frames, size_t count);
-    bool only_moves(const RawFrame* frames, size_t count) const;
-    void watch_motion(const RawFrame* frames, size_t count, double change);
+    bool only_moves(const RawFrame* frames, size_t count);
+    void watch_motion(const RawFrame* frames, size_t count, double change, cf64 advance);
     Outcome pass_calm(size_t place, size_t count);
     double converge(double level, double usual_change = 0);
     bool is_step(double periods);
@@ -76,6 +77,7 @@ private:
     double d_spot_error = 0; ///< Its mean over the groups in a row that were found calm in full
     size_t d_calm_groups = 0;
     std::optional<Moving> d_moving;
+    size_t d_fits_before_spots = 0;
     size_t d_lost_in_a_row = 0;
 };
 

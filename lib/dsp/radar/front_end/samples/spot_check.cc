@@ -3,6 +3,7 @@
 #include "dsp/math/kernels/vectors.h"
 
 #include <algorithm>
+#include <array>
 
 namespace gr::otfs_isac::dsp {
 namespace {
@@ -14,7 +15,7 @@ constexpr size_t spot_spacing = 32;
 
 SpotCheck::SpotCheck(const FrontEndLayout& layout)
     : d_layout(layout), d_fft(layout.bins), d_taps(layout.pairs(), layout.bins),
-      d_motion_taps(layout.pairs(), layout.bins)
+      d_motion(layout.pairs(), layout.bins), d_motion_taps(layout.pairs(), layout.bins)
 {
 }
 
@@ -35,13 +36,18 @@ void SpotCheck::take_filters(const StrongReturns& returns, const FrameStretch::F
     }
 }
 
-void SpotCheck::take_motion(const StrongReturns& returns)
+void SpotCheck::take_motion(const StrongReturns& returns, cf64 carried)
 {
     d_has_motion = true;
     for (size_t pair = 0; pair < d_layout.pairs(); ++pair) {
-        cf32* taps = d_motion_taps[pair];
-        to_taps(returns.marked(pair / d_layout.tx, pair % d_layout.tx), taps);
-        vectors::combine(d_taps[pair], -1, taps, taps, d_layout.lags);
+        const size_t r = pair / d_layout.tx;
+        const size_t i = pair % d_layout.tx;
+        const std::array<const cf32*, 3> parts{returns.response(r, i), returns.marked(r, i),
+                                               d_motion[pair]};
+        const std::array<cf32, 3> weights{1, -1, cf32(carried)};
+        vectors::mix(parts.data(), carried != 0.0 ? 3 : 2, weights.data(), d_motion.data() + pair, 1,
+                     d_layout.bins, false);
+        to_taps(d_motion[pair], d_motion_taps[pair]);
     }
 }
 
@@ -88,8 +94,8 @@ SpotCheck::Errors SpotCheck::measure(const RawFrame* frames, size_t count) const
         along_motion += motion_product / spots;
         motion_power += motion_energy / spots;
     }
-    errors.beyond_motion =
-        errors.plain - (motion_power > 0 ? std::norm(along_motion) / motion_power : 0);
+    errors.motion_amount = motion_power > 0 ? along_motion / motion_power : 0;
+    errors.beyond_motion = errors.plain - motion_power * std::norm(errors.motion_amount);
     return errors;
 }
 

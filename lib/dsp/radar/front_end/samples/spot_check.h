@@ -13,14 +13,18 @@ public:
     struct Errors {
         double plain = 0;
         double at_best_gains = 0; ///< With each receiver's p times the factor that suits it best
-        double beyond_motion = 0; ///< With as much of the motion taken out as suits all best
+        cf64 motion_amount;       ///< The multiple of the motion that suits them all best
+        double beyond_motion = 0; ///< With that taken out
     };
 
     explicit SpotCheck(const FrontEndLayout& layout);
 
     void take_filters(const StrongReturns& returns, const FrameStretch::Framing& framing);
-    /// After that: their change since the mark is the motion.
-    void take_motion(const StrongReturns& returns);
+    /// After that. The motion becomes the filters' change since their mark, plus `carried` times
+    /// what it was.
+    void take_motion(const StrongReturns& returns, cf64 carried);
+    /// [rx][tx][bin], as the filters are.
+    const Rows<cf32>& motion() const { return d_motion; }
     /// Not a number if the context of a sent stream holds none.
     Errors measure(const RawFrame* frames, size_t count) const;
 
@@ -31,6 +35,7 @@ private:
     const FrontEndLayout& d_layout;
     Fft d_fft;
     Rows<cf32> d_taps; ///< [rx][tx]: conjugated, and the last first
+    Rows<cf32> d_motion;
     Rows<cf32> d_motion_taps;
     bool d_has_motion = false;
     FrameStretch::Framing d_framing;

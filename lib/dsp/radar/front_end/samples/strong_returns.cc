@@ -214,6 +214,13 @@ size_t StrongReturns::peak_tap()
     return size_t(std::max_element(profile, profile + d_layout.lags) - profile);
 }
 
+void StrongReturns::add(cf32 amount, const Rows<cf32>& change)
+{
+    for (size_t pair = 0; pair < d_layout.pairs(); ++pair) {
+        vectors::add_scaled(change[pair], amount, d_responses[pair], d_layout.bins);
+    }
+}
+
 void StrongReturns::rotate(cf32 gain)
 {
     for (size_t pair = 0; pair < d_layout.pairs(); ++pair) {

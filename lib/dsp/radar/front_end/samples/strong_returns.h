@@ -49,6 +49,8 @@ public:
     const cf32* marked(size_t r, size_t i) const { return d_marked[r * d_layout.tx + i]; }
     /// The filters' strongest tap.
     size_t peak_tap();
+    /// Adds a multiple of `change`, which is laid out as they are, but not to the prediction.
+    void add(cf32 amount, const Rows<cf32>& change);
     /// Multiplies the filters and their mark, but not the prediction.
     void rotate(cf32 gain);
     /// The returns of the signals that were meant, each pair's filter times its entry of `gains`,
