@@ -46,6 +46,16 @@ def test_a_fan_in_the_skirt_of_the_leakage_is_no_phase_noise():
         assert (part["range_m"], part["angle_deg"]) == pytest.approx((8, 25), abs=1)
 
 
+@pytest.mark.parametrize("snr_db", [5, 15])
+def test_a_body_through_a_filter_that_cuts_its_band_is_at_one_range(snr_db):
+    config = room_config()
+    tx = random_frames(config, FRAMES)
+    rx = swinging(config, tx, target(50.7, 0, 25, snr_db), 12, 3.3)
+    rx = signal.fftconvolve(rx, [signal.firwin(65, 0.8)], "same", axes=1)
+    (found,) = Radar(config)(tx, noisy(rx))[0]["objects"]
+    assert (found["range_m"], found["angle_deg"]) == pytest.approx((50.7, 25), abs=0.5)
+
+
 def test_a_faint_point_far_from_a_bodys_speed_is_found_at_its_own():
     config = room_config()
     tx = random_frames(config, FRAMES)

@@ -45,8 +45,8 @@ private:
     /// Of the last frames that were fitted, if movers were all that they held.
     struct Moving {
         std::optional<double> spot_error; ///< Empty if the spots were not looked at
-        double change = 0; ///< Of the filters, from the frames before
-        cf64 advance;      ///< The multiple of the spots' motion by which they have gone on since
+        double change = 0;                ///< Of the filters, from the frames before
+        cf64 advance; ///< The multiple of the spots' motion by which they have gone on since
     };
 
     bool is_beyond_scale(const RawFrame* frames, size_t count) const;

@@ -45,8 +45,8 @@ void SpotCheck::take_motion(const StrongReturns& returns, cf64 carried)
         const std::array<const cf32*, 3> parts{returns.response(r, i), returns.marked(r, i),
                                                d_motion[pair]};
         const std::array<cf32, 3> weights{1, -1, cf32(carried)};
-        vectors::mix(parts.data(), carried != 0.0 ? 3 : 2, weights.data(), d_motion.data() + pair, 1,
-                     d_layout.bins, false);
+        vectors::mix(parts.data(), carried != 0.0 ? 3 : 2, weights.data(), d_motion.data() + pair,
+                     1, d_layout.bins, false);
         to_taps(d_motion[pair], d_motion_taps[pair]);
     }
 }

@@ -165,9 +165,12 @@ void BodyFit::remove_copies(const Body& stronger, Body& body)
     const double cell = d_basis.shapes().cell(term::delay);
     const double delay = body.position[term::delay];
     const double cells = std::abs(delay - stronger.position[term::delay]) / cell;
+    const bool is_in_line = std::abs(body.position[term::sine] - stronger.position[term::sine]) <
+                            limits::in_line_cells * d_basis.shapes().cell(term::sine);
+    const double share =
+        (is_in_line ? stronger.copied_in_line : stronger.copied_nearby) * limits::skirt(cells);
     remove_copy([&](size_t row) { return stronger.rows[row].mean; },
-                cells < limits::unresolved_cells ? stronger.copied_in_place
-                                                 : stronger.copied_nearby * limits::skirt(cells),
+                std::max(share, cells < limits::unresolved_cells ? stronger.copied_in_place : 0),
                 body);
     if (d_basis.has_gain()) {
         // The front end follows the leakage's phase, and so mirrors a mover about it.

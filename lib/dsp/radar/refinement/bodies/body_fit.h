@@ -21,8 +21,9 @@ struct Body {
     Position position{}; ///< Its Doppler means nothing
     Position variance{};
     /// ChannelErrors' bounds on the share of its energy that they copy: to its own delay, and
-    /// elsewhere before limits::skirt.
+    /// before limits::skirt, along its own direction and elsewhere.
     double copied_in_place = 0;
+    double copied_in_line = 0;
     double copied_nearby = 0;
     /// The row that agrees least with its place, where that row would put it, and how clearly.
     struct Outlier {

@@ -34,8 +34,11 @@ void ChannelErrors::measure(cf32* residual, bool subtract)
 {
     for (size_t index = 0; index < d_fit.size(); ++index) {
         Body& body = d_fit[index];
-        d_shares[body.slot] = measure(body, residual, subtract);
-        body.copied_nearby = std::min(one_over_others * d_shares[body.slot], d_greatest_share);
+        const double share = measure(body, residual, subtract);
+        d_shares[body.slot] = std::min(share, d_greatest_share);
+        body.copied_nearby = std::min(one_over_others * share, d_greatest_share);
+        // A filter that cuts into the band is the same in all channels, and may ring far more.
+        body.copied_in_line = std::min(one_over_others * share, 1.0);
         // There a small array has no dimensions to spare, and a gain error is a point.
         body.copied_in_place = d_greatest_share;
     }
@@ -78,14 +81,14 @@ double ChannelErrors::measure(const Body& body, cf32* residual, bool subtract)
         for (size_t at = lag; share > most && at < values; at += lags) {
             d_signature[at] *= float(std::sqrt(most / share));
         }
-        total += cells < 2 * limits::neighbour_cells ? std::min(share, most) : 0;
+        total += cells < 2 * limits::neighbour_cells ? share : 0;
     }
     if (subtract) {
         for_each_row([&](cf32* row, cf64 series) {
             vectors::add_scaled(d_signature.data(), cf32(-basis.unit() * series), row, values);
         });
     }
-    return std::min(total, d_greatest_share);
+    return total;
 }
 
 double ChannelErrors::from_extents(size_t row, double delay, const Body* own) const
