@@ -63,6 +63,17 @@ def compilation_units(sources: list[Path]) -> list[Path]:
     return sorted({homes.get(source, source) for source in sources})
 
 
+def write_tidy_commands() -> Path:
+    """The build's commands, without the options that only GCC knows. Returns their folder."""
+    commands = (BUILD / "compile_commands.json").read_text(encoding="utf-8")
+    folder = BUILD / "tidy"
+    folder.mkdir(exist_ok=True)
+    (folder / "compile_commands.json").write_text(
+        re.sub(r" -fsched[\w-]+", "", commands), encoding="utf-8"
+    )
+    return folder
+
+
 def main(action: str, names: list[str]) -> int:
     files = find_files(names)
     python = [file for file in files if file.suffix in (".py", ".pyi")]
@@ -85,7 +96,14 @@ def main(action: str, names: list[str]) -> int:
             checks.append(pool.submit(passes, "ruff", "format", "--check", *python))
         if cxx:
             checks.append(pool.submit(passes, "clang-format", "--dry-run", "--Werror", *cxx))
-        tidy = ("clang-tidy", "--quiet", "--config-file", ROOT / ".clang-tidy", "-p", BUILD)
+        tidy = (
+            "clang-tidy",
+            "--quiet",
+            "--config-file",
+            ROOT / ".clang-tidy",
+            "-p",
+            write_tidy_commands(),
+        )
         sources = [file for file in cxx if file.suffix == ".cc"]
         checks += [pool.submit(passes, *tidy, unit) for unit in compilation_units(sources)]
     failures = sum(not check.result() for check in checks)

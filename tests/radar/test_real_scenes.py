@@ -46,7 +46,7 @@ def test_a_fan_in_the_skirt_of_the_leakage_is_no_phase_noise():
         assert (part["range_m"], part["angle_deg"]) == pytest.approx((8, 25), abs=1)
 
 
-@pytest.mark.parametrize("snr_db", [5, 15])
+@pytest.mark.parametrize("snr_db", [-5, 3, 5, 7, 15])
 def test_a_body_through_a_filter_that_cuts_its_band_is_at_one_range(snr_db):
     config = room_config()
     tx = random_frames(config, FRAMES)

@@ -52,7 +52,7 @@ double Body::peak_power() const
 
 BodyFit::BodyFit(const DwellLayout& layout, const RadarSettings& settings,
                  const Illumination& illumination)
-    : d_basis(layout, settings, illumination)
+    : d_basis(layout, settings, illumination), d_signature(layout.block_values())
 {
     for (Body& body : d_bodies) {
         body.rows.resize(layout.rows);
@@ -218,6 +218,20 @@ void BodyFit::fit_powers()
 {
     for (size_t index = 0; index < d_size; ++index) {
         fit_powers(d_bodies[index], true);
+    }
+}
+
+void BodyFit::learn_band()
+{
+    Body& body = d_bodies.front();
+    std::fill(d_signature.begin(), d_signature.end(), cf32());
+    for (size_t row = 0; row < body.rows.size(); ++row) {
+        vectors::add_scaled(d_basis.row(row), cf32(std::conj(body.rows[row].mean)),
+                            d_signature.data(), d_signature.size());
+    }
+    if (d_basis.shapes().learn_band(body.position, d_signature.data())) {
+        place(body, body.peak_power());
+        fit_powers();
     }
 }
 

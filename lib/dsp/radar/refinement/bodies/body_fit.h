@@ -63,6 +63,8 @@ public:
     void add(const Position& position, double peak_power);
     void remove(size_t index);
     void fit_powers();
+    /// BodyShapes::learn_band on the only body.
+    void learn_band();
     /// One step of every place, with its powers after it. Returns whether any moved.
     bool step();
 
@@ -90,6 +92,7 @@ private:
     BodyBasis d_basis;
     std::array<Body, BodyBasis::slots> d_bodies;
     size_t d_size = 0;
+    AlignedVector<cf32> d_signature;
     RowSolver d_solver;
     std::array<size_t, RowSolver::capacity> d_solved{};
     std::array<cf64, RowSolver::capacity> d_scratch;

@@ -91,6 +91,9 @@ bool BodySearch::try_body(const PlaceScan::Best& best, WorkBudget& budget)
     residual();
     d_fit.fit_powers();
     settle(steps_for_one, budget);
+    if (before == 0 && d_fit.size() == 1) {
+        d_fit.learn_band();
+    }
     return d_fit.size() > before;
 }
 

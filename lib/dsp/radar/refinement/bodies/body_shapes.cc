@@ -8,6 +8,11 @@
 namespace gr::otfs_isac::dsp {
 namespace {
 
+// A filter has cut the band if this much of it, at each end, keeps less than `cut_share` of its
+// power. Ripple of 1 dB does not do that, nor does a second echo that is 16 dB weaker.
+constexpr double edge_of_band = 0.1;
+constexpr double cut_share = 0.7;
+
 // Zero stays zero.
 double normalise(cf32* values, size_t count)
 {
@@ -43,21 +48,15 @@ void BodyShapes::start(const ArrayModel& array)
 {
     d_array = &array;
     const size_t bins = d_layout.bins;
-    vectors::multiply(d_layout.band_filter.data(), d_illumination.spectrum(), d_line.data(), bins);
+    vectors::multiply(d_layout.band_filter.data(), d_illumination.spectrum(), d_spectra.data(),
+                      bins);
+    make_delay_modes();
     double power = 0;
     double noise = 0;
     for (size_t bin = 0; bin < bins; ++bin) {
-        const double own = std::norm(cf64(d_line[bin]));
-        d_in_delay.set(bin, -double(signed_bin(bin, bins)) / double(bins), own);
-        power += own;
-        noise += own * std::abs(d_line[bin]) * double(bins);
+        power += std::norm(cf64(d_spectra[bin]));
+        noise += std::pow(std::abs(cf64(d_spectra[bin])), 3) * double(bins);
     }
-    d_in_delay.start();
-    for (size_t at = 0; at < d_in_delay.modes() * bins; ++at) {
-        d_spectra[at] = d_line[at % bins] * float(d_in_delay.value(at / bins, at % bins));
-    }
-    d_delay_shares = d_in_delay.shares(
-        std::min(d_radius_samples, limits::widest_body_cells * cell(term::delay)));
 
     const size_t tx = d_layout.tx;
     const size_t rx = d_layout.rx;
@@ -76,6 +75,61 @@ void BodyShapes::start(const ArrayModel& array)
             std::norm(gram[i * tx + i] * cf64(received[r])));
     }
     d_in_sine.start();
+}
+
+void BodyShapes::make_delay_modes()
+{
+    const size_t bins = d_layout.bins;
+    for (size_t bin = 0; bin < bins; ++bin) {
+        d_in_delay.set(bin, -double(signed_bin(bin, bins)) / double(bins),
+                       std::norm(cf64(d_spectra[bin])));
+    }
+    d_in_delay.start();
+    for (size_t at = bins; at < d_in_delay.modes() * bins; ++at) {
+        d_spectra[at] = d_spectra[at % bins] * float(d_in_delay.value(at / bins, at % bins));
+    }
+    d_delay_shares = d_in_delay.shares(
+        std::min(d_radius_samples, limits::widest_body_cells * cell(term::delay)));
+}
+
+bool BodyShapes::lacks_edges(const cf32* heard) const
+{
+    std::array<double, 3> own{}; // The lower edge, the middle and the upper edge
+    std::array<double, 3> sent{};
+    for (size_t bin = 0; bin < d_layout.bins; ++bin) {
+        const double place =
+            cell(term::delay) *
+            std::remainder(double(bin) / double(d_layout.bins) - d_illumination.band_centre(), 1.0);
+        const size_t part = place < edge_of_band - 0.5 ? 0 : place > 0.5 - edge_of_band ? 2 : 1;
+        own[part] += std::norm(cf64(heard[bin]));
+        sent[part] += std::norm(cf64(d_spectra[bin]));
+    }
+    const auto lacks = [&](size_t edge) {
+        return own[edge] * sent[1] < cut_share * own[1] * sent[edge];
+    };
+    return lacks(0) && lacks(2);
+}
+
+bool BodyShapes::learn_band(const Position& position, const cf32* signature)
+{
+    const size_t bins = d_layout.bins;
+    cf32* heard = d_line.data();
+    std::fill(d_line.begin(), d_line.end(), cf32());
+    over_pairs(position[term::sine], 0, d_pairs.data());
+    for (size_t pair = 0; pair < d_pairs.size(); ++pair) {
+        vectors::add_scaled(signature + pair * d_layout.lags, std::conj(d_pairs[pair]), heard,
+                            d_layout.lags);
+    }
+    normalise(heard, d_layout.lags);
+    d_fft.forward(heard, heard);
+    if (!lacks_edges(heard)) {
+        return false;
+    }
+    const double scale = std::sqrt(vectors::energy(d_spectra.data(), bins) / double(bins));
+    vectors::delay_spectrum(heard, scale, double(d_layout.first_lag) - position[term::delay],
+                            d_spectra.data(), bins);
+    make_delay_modes();
+    return true;
 }
 
 double BodyShapes::cell(size_t axis) const

@@ -40,6 +40,10 @@ public:
     /// The variance of the cube's noise along a mode, for a noise power of 1.
     double noise_gain() const { return d_noise_gain; }
 
+    /// `signature` is a strong echo's, [tx][rx][lag]. If it lacks both edges of the sent band, a
+    /// filter has cut those, and all modes get its spectrum from then on. Returns whether.
+    bool learn_band(const Position& position, const cf32* signature);
+
     /// Writes the modes with at least `least_share`, [mode][tx][rx][lag].
     Modes make(const Position& position, double least_share, cf32* out);
     /// These two return the norm that they have scaled to 1.
@@ -47,6 +51,10 @@ public:
     double over_pairs(double sine, size_t mode, cf32* out) const;
 
 private:
+    /// From the first mode's spectrum, which is in d_spectra.
+    void make_delay_modes();
+    bool lacks_edges(const cf32* heard) const;
+
     const DwellLayout& d_layout;
     const Illumination& d_illumination;
     double d_radius_samples;
