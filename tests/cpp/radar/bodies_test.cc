@@ -140,8 +140,8 @@ TEST(BodyBasis, GivesNoiseAPowerOfOneAlongEachMode)
     BodyBasis& basis = seen.fit.basis();
     double power = 0;
     double count = 0;
-    for (double delay = 4; delay < 44; delay += 4) {
-        basis.place(0, {0, delay, 0, 0.3}, 1e-3);
+    for (int delay = 4; delay < 44; delay += 4) {
+        basis.place(0, {0, double(delay), 0, 0.3}, 1e-3);
         EXPECT_NEAR(std::abs(basis.product(0, 1)) + std::abs(basis.product(0, 2)), 0, 0.02);
         for (size_t row = DwellTaper::edge_rows; row + DwellTaper::edge_rows < basis.rows();
              ++row) {

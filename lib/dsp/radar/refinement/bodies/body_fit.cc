@@ -77,6 +77,7 @@ void BodyFit::add(const Position& position, double peak_power)
 {
     Body& body = d_bodies[d_size++];
     body.position = position;
+    body.variance = {};
     std::fill(body.rows.begin(), body.rows.end(), Body::Row());
     place(body, peak_power);
     fit_powers(body, false);

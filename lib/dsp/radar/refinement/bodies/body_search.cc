@@ -117,8 +117,10 @@ bool BodySearch::take(Peaks& peaks, WorkBudget& budget, bool may_add)
     const bool had_errors = d_met_errors;
     bool grew = false;
     const auto is_taken = [&](const FirstStage::Peak& peak) {
-        const auto row = size_t(std::lround(peak.position[term::doppler] * d_layout.dwell_samples) -
-                                d_layout.first_bin());
+        const auto row = size_t(std::clamp<ptrdiff_t>(
+            std::lround(peak.position[term::doppler] * d_layout.dwell_samples) -
+                d_layout.first_bin(),
+            0, ptrdiff_t(d_layout.rows) - 1));
         if (!is_unexplained(row, d_scan.scan(d_fit, row, peak.position, 0), peak.floor)) {
             return true;
         }
@@ -137,7 +139,8 @@ bool BodySearch::take(Peaks& peaks, WorkBudget& budget, bool may_add)
     if (grew) {
         settle(steps_for_all, budget);
     }
-    while (may_add && peaks.empty() && split(budget)) {
+    for (size_t splits = BodyBasis::slots;
+         splits-- > 0 && may_add && peaks.empty() && split(budget);) {
         grew = true;
         settle(steps_for_all, budget);
     }
