@@ -50,6 +50,14 @@ double Body::peak_power() const
     return peak;
 }
 
+size_t Body::outlier() const
+{
+    const auto agrees_more = [](const Row& one, const Row& other) {
+        return one.misplaced < other.misplaced;
+    };
+    return size_t(std::max_element(rows.begin(), rows.end(), agrees_more) - rows.begin());
+}
+
 BodyFit::BodyFit(const DwellLayout& layout, const RadarSettings& settings,
                  const Illumination& illumination)
     : d_basis(layout, settings, illumination), d_signature(layout.block_values())
@@ -71,6 +79,21 @@ void BodyFit::start(const ArrayModel& array, const TaperedDwell& dwell)
 void BodyFit::place(Body& body, double peak_power)
 {
     d_basis.place(body.slot, body.position, negligible_power / (1 + peak_power));
+}
+
+bool BodyFit::are_resolved(const Position& one, const Position& other)
+{
+    const auto cells = [&](size_t axis) {
+        return (one[axis] - other[axis]) / d_basis.shapes().cell(axis);
+    };
+    return limits::offset_share(std::hypot(cells(term::delay), cells(term::sine))) >
+           limits::least_own_share;
+}
+
+bool BodyFit::is_free(const Position& position, size_t count)
+{
+    return std::all_of(d_bodies.begin(), d_bodies.begin() + count,
+                       [&](const Body& body) { return are_resolved(position, body.position); });
 }
 
 void BodyFit::add(const Position& position, double peak_power)
@@ -239,17 +262,16 @@ void BodyFit::learn_band()
 bool BodyFit::step()
 {
     std::array<std::array<Score, axes.size()>, BodyBasis::slots> scores{};
-    for (size_t index = 0; index < d_size; ++index) {
-        d_bodies[index].outlier = {};
-    }
     for (size_t row = 0; row < d_basis.rows(); ++row) {
         solve(row);
         for (size_t index = 0; index < d_size; ++index) {
             Body& body = d_bodies[index];
-            Body::Outlier own{row, body.position};
-            for (size_t at = 0; at < axes.size() && body.rows[row].power > 0; ++at) {
+            Body::Row& own = body.rows[row];
+            own.place = body.position;
+            own.misplaced = 0;
+            for (size_t at = 0; at < axes.size() && own.power > 0; ++at) {
                 const cf64 change_per_step =
-                    cf64(0, d_basis.modes(body.slot).slopes[axes[at]]) * body.rows[row].mean;
+                    cf64(0, d_basis.modes(body.slot).slopes[axes[at]]) * own.mean;
                 const RowSolver::Evidence slope =
                     evidence(BodyBasis::index(body.slot, BodyShapes::slope_mode(axes[at])), row);
                 scores[index][at].add(change_per_step, slope);
@@ -258,12 +280,11 @@ bool BodyFit::step()
                     // zero.
                     const double cell = d_basis.shapes().cell(axes[at]);
                     const double offset = (slope.match / slope.precision / change_per_step).real();
-                    own.position[axes[at]] += cell * std::atan(offset / cell * pi / 2) * 2 / pi;
-                    own.surprise += slope.surprise();
+                    own.place[axes[at]] += cell * std::atan(offset / cell * pi / 2) * 2 / pi;
+                    own.misplaced += slope.surprise();
                 }
             }
-            body.rows[row].misplaced = own.surprise;
-            body.outlier = own.surprise > body.outlier.surprise ? own : body.outlier;
+            own.misplaced = are_resolved(own.place, body.position) ? own.misplaced : 0;
         }
     }
     bool any_moved = false;

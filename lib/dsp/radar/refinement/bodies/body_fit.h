@@ -14,7 +14,8 @@ struct Body {
         double power = 0;     ///< Its prior
         double envelope = 0;  ///< The highest power nearby, which its other modes follow
         cf64 mean;            ///< Of its first mode, with the prior
-        double misplaced = 0; ///< The surprise in its slopes
+        double misplaced = 0; ///< The surprise in its slopes, if they point to another place
+        Position place{};     ///< That place
     };
 
     size_t slot = 0;
@@ -25,15 +26,11 @@ struct Body {
     double copied_in_place = 0;
     double copied_in_line = 0;
     double copied_nearby = 0;
-    /// The row that agrees least with its place, where that row would put it, and how clearly.
-    struct Outlier {
-        size_t row = 0;
-        Position position{};
-        double surprise = 0;
-    } outlier;
     std::vector<Row> rows;
 
     double peak_power() const;
+    /// The row that agrees least with its place.
+    size_t outlier() const;
 };
 
 /// Fits bodies to a dwell's cube by maximum likelihood. In row f, body b adds to the covariance
@@ -58,6 +55,11 @@ public:
     const Body& operator[](size_t index) const { return d_bodies[index]; }
 
     Body& operator[](size_t index) { return d_bodies[index]; }
+
+    /// Whether two places are far enough apart for a body each.
+    bool are_resolved(const Position& one, const Position& other);
+    /// Whether a place is that far from the first `count` bodies.
+    bool is_free(const Position& position, size_t count);
 
     /// `peak_power` is a rough one, in units of the noise.
     void add(const Position& position, double peak_power);

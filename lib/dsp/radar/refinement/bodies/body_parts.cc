@@ -94,19 +94,23 @@ void BodyParts::append(const Body& body, const cf32* residual, double ratio, dou
         const bool is_lump =
             std::abs(bin) < 2 * blind_bins && lobe.peak < taken * taken * lobes.begin()->peak;
         const bool is_sideband = lobe.peak < limits::faintest_part_share * lobes.begin()->peak;
-        // Targets that have not been fitted show in its series too.
+        // Targets that have not been fitted show in its series too. A strong one is kept, at the
+        // place that its row points to.
+        const bool is_misplaced = body.rows[row].misplaced > ratio;
+        const Position& place = is_misplaced ? body.rows[row].place : body.position;
+        const auto deviation = [&](size_t axis) {
+            return std::hypot(std::sqrt(body.variance[axis]),
+                              (place[axis] - body.position[axis]) / 2);
+        };
         const bool is_foreign =
             &lobe != lobes.begin() &&
-            (body.rows[row].misplaced > ratio ||
+            ((is_misplaced && lobe.peak < limits::unexplained_share * lobes.begin()->peak) ||
              lobe.peak < unexplained(residual + row * basis.values(), body.position[term::delay]));
         if (*std::max_element(near - 1, near + 2) > ratio && !is_lump && !is_sideband &&
             !is_foreign && parts.size() < parts.capacity()) {
-            parts.push_back({body.position[term::delay], bin / d_layout.dwell_samples,
-                             body.position[term::sine],
-                             unit * lobe.energy / d_taper.kept_share(bin),
-                             std::sqrt(body.variance[term::delay]),
-                             std::sqrt(variance) / d_layout.dwell_samples,
-                             std::sqrt(body.variance[term::sine])});
+            parts.push_back({place[term::delay], bin / d_layout.dwell_samples, place[term::sine],
+                             unit * lobe.energy / d_taper.kept_share(bin), deviation(term::delay),
+                             std::sqrt(variance) / d_layout.dwell_samples, deviation(term::sine)});
         }
     }
 }

@@ -55,9 +55,11 @@ void BodySearch::charge(WorkBudget& budget)
 
 bool BodySearch::is_unexplained(size_t row, const PlaceScan::Best& best, double floor)
 {
-    return best.evidence.surprise() >
-           d_ratio * (floor > raised_floor * d_noise_power ? floor / d_noise_power : 1) +
-               d_errors.from_extents(row, best.position[term::delay]) / d_fit.basis().noise(row);
+    return d_fit.is_free(best.position, d_fit.size()) &&
+           best.evidence.surprise() >
+               d_ratio * (floor > raised_floor * d_noise_power ? floor / d_noise_power : 1) +
+                   d_errors.from_extents(row, best.position[term::delay]) /
+                       d_fit.basis().noise(row);
 }
 
 void BodySearch::settle(int steps, WorkBudget& budget)
@@ -71,7 +73,9 @@ void BodySearch::settle(int steps, WorkBudget& budget)
         size_t weakest = 0;
         double least = INFINITY;
         for (size_t index = 0; index < d_fit.size(); ++index) {
-            if (const double own = d_parts.significance(d_fit[index]); !(own >= least)) {
+            const Body& body = d_fit[index];
+            const double own = d_fit.is_free(body.position, index) ? d_parts.significance(body) : 0;
+            if (!(own >= least)) {
                 least = own;
                 weakest = index;
             }
@@ -101,10 +105,10 @@ bool BodySearch::try_body(const PlaceScan::Best& best, WorkBudget& budget)
 bool BodySearch::split(WorkBudget& budget)
 {
     for (size_t index = 0; index < d_fit.size() && !d_fit.full() && !budget.exhausted(); ++index) {
-        const Body::Outlier outlier = d_fit[index].outlier;
-        if (outlier.surprise > d_ratio) {
-            const PlaceScan::Best best = d_scan.scan(d_fit, outlier.row, outlier.position, 0);
-            if (is_unexplained(outlier.row, best, 0) && try_body(best, budget)) {
+        const size_t row = d_fit[index].outlier();
+        if (const Body::Row& outlier = d_fit[index].rows[row]; outlier.misplaced > d_ratio) {
+            const PlaceScan::Best best = d_scan.scan(d_fit, row, outlier.place, 0);
+            if (is_unexplained(row, best, 0) && try_body(best, budget)) {
                 return true;
             }
         }
