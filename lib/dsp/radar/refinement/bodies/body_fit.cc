@@ -276,8 +276,7 @@ bool BodyFit::step()
                     evidence(BodyBasis::index(body.slot, BodyShapes::slope_mode(axes[at])), row);
                 scores[index][at].add(change_per_step, slope);
                 if (slope.surprise() > 0) {
-                    // The slope overstates an offset near a cell, at which the point's mode is
-                    // zero.
+                    // The slope overstates an offset near a cell, where the first mode is zero.
                     const double cell = d_basis.shapes().cell(axes[at]);
                     const double offset = (slope.match / slope.precision / change_per_step).real();
                     own.place[axes[at]] += cell * std::atan(offset / cell * pi / 2) * 2 / pi;

@@ -39,7 +39,8 @@ struct Body {
 ///
 /// So a body disturbs another only at speeds that they share, and only along what its extent can
 /// give, and RowSolver weighs that disturbance exactly. The powers are fitted body by body, as in
-/// sparse Bayesian learning, and the places by Fisher scoring.
+/// sparse Bayesian learning, and the places by Fisher scoring. What errors between the channels
+/// have copied of a stronger body's series is taken out of each body's.
 class BodyFit
 {
 public:
@@ -53,7 +54,6 @@ public:
     size_t size() const { return d_size; }
     bool full() const { return d_size == d_bodies.size(); }
     const Body& operator[](size_t index) const { return d_bodies[index]; }
-
     Body& operator[](size_t index) { return d_bodies[index]; }
 
     /// Whether two places are far enough apart for a body each.

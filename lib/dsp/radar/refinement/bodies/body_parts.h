@@ -8,8 +8,8 @@ namespace gr::otfs_isac::dsp {
 /// Tells what a fitted body really holds from what others put into it, and gives the peaks of its
 /// spectrum as detections.
 ///
-/// ChannelErrors copy a stronger body's series, so that copy is taken out by least squares, as far
-/// as they can give it. And a row counts only as far as no other body could explain it.
+/// A row counts only as far as no other body could explain it, and beyond what ChannelErrors can
+/// make of their extents.
 class BodyParts
 {
 public:

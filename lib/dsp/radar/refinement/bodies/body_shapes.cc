@@ -9,7 +9,7 @@ namespace gr::otfs_isac::dsp {
 namespace {
 
 // A filter has cut the band if this much of it, at each end, keeps less than `cut_share` of its
-// power. Ripple of 1 dB does not do that, nor does a second echo that is 16 dB weaker.
+// power. Ripple of 1 dB does not do that, nor does a second echo that is 20 dB weaker.
 constexpr double edge_of_band = 0.1;
 constexpr double cut_share = 0.7;
 

@@ -16,7 +16,7 @@ namespace gr::otfs_isac::dsp {
 class BodyShapes
 {
 public:
-    /// The strongest of them. The next is under -80 dB for a person 12 m from a 4 x 4 array.
+    /// Only the strongest are kept, which bounds the work.
     static constexpr size_t max_modes = 16;
 
     /// Each has a norm of 1. The first is the point, and the next two are its slopes.

@@ -9,7 +9,7 @@ namespace gr::otfs_isac::dsp {
 namespace {
 
 // Of errors that are spread evenly over four dimensions, one has this many times the energy of the
-// other three together about once in 3000 times.
+// other three together about once in 2000 times.
 constexpr double one_over_others = 20;
 
 } // namespace

@@ -15,7 +15,7 @@ namespace gr::otfs_isac::dsp {
 class ExtentModes
 {
 public:
-    /// Enough to leave -70 dB of an offset of one cell.
+    /// Enough to leave -60 dB of an offset of one cell.
     static constexpr size_t max_modes = 8;
     using Shares = std::array<double, max_modes>;
 
